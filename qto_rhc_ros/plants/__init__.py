@@ -1,0 +1,1 @@
+"""Dynamics as CasADi expressions: built in, from a Python function, from a URDF."""

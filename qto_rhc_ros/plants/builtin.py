@@ -1,0 +1,106 @@
+"""The built-in models by name, fitted to the state and input names of a configuration."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+
+from qto_rhc_ros.errors import ModelError
+from qto_rhc_ros.plants import equations
+from qto_rhc_ros.plants.names import joint_of, joint_states
+from qto_rhc_ros.plants.parameters import default_parameters, refuse_unknown
+
+_MUST_EXCEED = {"mass": 0.0, "cart_mass": 0.0, "pole_mass": 0.0, "length": 0.0, "c4": 1.0}
+
+
+@dataclass(frozen=True)
+class Builtin:
+    """A built-in model. The first joint is driven, and the last is the pole.
+
+    Attributes:
+        equations: ẋ for the joints' positions followed by their velocities.
+        joints: The joints' usual names.
+        effort: A fitting effort limit for the default parameters.
+        si: Whether it is in SI units rather than dimensionless.
+        rail: A fitting half-length of the rail, in metres.
+    """
+
+    equations: Callable[..., ca.SX]
+    joints: tuple[str, ...]
+    effort: float
+    si: bool
+    rail: float = math.inf
+
+    @property
+    def name(self) -> str:
+        """The value of ``plant.model`` that selects it."""
+        return self.equations.__name__
+
+    def parameters(self, given: Mapping[str, float]) -> dict[str, float]:
+        """Return all its parameters, or raise ModelError for an unknown or unphysical one."""
+        values = default_parameters(self.equations)
+        refuse_unknown(given, values, f"The model {self.name}")
+        for name, value in given.items():
+            bound = _MUST_EXCEED.get(name, -math.inf)
+            if not (isinstance(value, (int, float)) and bound < value < math.inf):
+                rule = f" greater than {bound:g}" if name in _MUST_EXCEED else ""
+                raise ModelError(
+                    f"The parameter {name} of {self.name} is {value!r}; "
+                    f"it must be a finite number{rule}."
+                )
+        return {**values, **given}
+
+    def order(self, states: Sequence[str], inputs: Sequence[str]) -> list[int]:
+        """Return where in `states` each state of the equations is.
+
+        Joints may have any names and states any order: the joint that the input drives is the
+        cart. Raises ModelError where the names leave a joint's role in doubt.
+        """
+        joints = list(dict.fromkeys(joint_of(state) for state in states))
+        if set(joints) == set(self.joints):
+            joints = list(self.joints)
+        elif len(inputs) == 1 and joint_of(inputs[0]) in joints:
+            joints.sort(key=lambda joint: joint != joint_of(inputs[0]))
+        elif len(joints) > 1:
+            joints = []
+        wanted = joint_states(joints)
+        fits = (
+            len(joints) == len(self.joints)
+            and sorted(wanted) == sorted(states)
+            and len(inputs) == 1
+            and joint_of(inputs[0]) not in joints[1:]
+            and all(j == usual or j not in self.joints for j, usual in zip(joints, self.joints))
+        )
+        if not fits:
+            raise ModelError(
+                f"The model {self.name} has the states [{', '.join(joint_states(self.joints))}] "
+                f"and the input [{self.joints[0]}/effort], but plant.states is "
+                f"[{', '.join(states)}] and plant.inputs is [{', '.join(inputs)}]. States may come "
+                f"in any order and joints may have other names, if the input drives the joint "
+                f"that stands for the {self.joints[0]}."
+            )
+        return [list(states).index(name) for name in wanted]
+
+    def dynamics(
+        self, states: Sequence[str], inputs: Sequence[str], given: Mapping[str, float]
+    ) -> ca.Function:
+        """Return f(x, u), with x and ẋ in the order of `states`."""
+        order = self.order(states, inputs)
+        x, u = ca.SX.sym("x", len(states)), ca.SX.sym("u", 1)
+        rates = ca.SX.zeros(len(states))
+        rates[order] = self.equations(x[order], u, **self.parameters(given))
+        return ca.Function("dynamics", [x, u], [ca.cse(rates)])
+
+
+BUILTINS = {
+    model.name: model
+    for model in (
+        Builtin(equations.pendulum, ("pole",), effort=1.0, si=False),
+        Builtin(equations.cart_pendulum, ("cart", "pole"), effort=3.9351, si=False),
+        Builtin(equations.si_pendulum, ("pole",), effort=0.05, si=True),
+        Builtin(equations.cart_pole, ("cart", "pole"), effort=5.0, si=True, rail=0.7),
+    )
+}
