@@ -1,0 +1,1 @@
+"""One schema of parameters, and the reading and writing of files that follow it."""
