@@ -1,0 +1,118 @@
+"""How a run record spells its parameters and names, so that a spreadsheet leaves them alone.
+
+A parameter is one line, ``# NAME: VALUE``, in ASCII and free of commas, semicolons and quotes. A
+spreadsheet therefore sees a single text cell, whatever its separator and code page. Lists stand
+in brackets with spaces between the items; text is percent-encoded.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+from urllib.parse import quote, unquote
+
+from qto_rhc_ros.errors import RecordError
+
+FORMAT_VERSION = 1
+VERSION_KEY = "format_version"
+CONTROLLER_COLUMNS = ("horizon", "value", "epsilon", "rho", "mode", "step_ms")
+
+_CONSTANTS = {"true": True, "false": False, "null": None}
+_PARAMETER_LINE = re.compile(r"#\s*([\w.%/~-]+):(?:\s+(.*))?")
+_CELL_BREAKS = re.compile(r"[;%\x00-\x1f]")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def comment_lines(parameters: Mapping[str, Any]) -> list[str]:
+    """Return the ``#`` lines at the top of a record, without line ends."""
+    lines = ["# qto_rhc_ros run record", f"# {VERSION_KEY}: {FORMAT_VERSION}"]
+    for name, value in parameters.items():
+        lines.append(f"# {quote(name)}: {_spell(value)}".rstrip())
+    return lines
+
+
+def parse_comment(line: str) -> tuple[str, Any] | None:
+    """Return the name and value on a ``#`` line, or None for a line of free text."""
+    match = _PARAMETER_LINE.fullmatch(line.strip())
+    if match is None:
+        return None
+    text = match[2] or ""
+    if text.startswith("[") and text.endswith("]"):
+        return unquote(match[1]), [_parse_word(word) for word in text[1:-1].split()]
+    return unquote(match[1]), _parse_word(text)
+
+
+def text_cell(text: str) -> str:
+    """Return `text` as a cell that no spreadsheet splits or takes for a formula."""
+    cell = _CELL_BREAKS.sub(lambda match: quote(match[0]), text)
+    return "'" + cell if cell.lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def cell_text(cell: str) -> str:
+    """Undo `text_cell`, whether or not a spreadsheet kept the leading apostrophe."""
+    return unquote(cell.removeprefix("'"))
+
+
+def column_names(states: Sequence[str], inputs: Sequence[str]) -> list[str]:
+    """Return the names of a record's columns, in the order in which they are written."""
+    return ["time", *states, *inputs, *CONTROLLER_COLUMNS]
+
+
+def check_parameters(parameters: Mapping[str, Any]) -> None:
+    """Raise RecordError unless the parameters that every reader of a record relies on are sound."""
+
+    def require(name: str, sound: bool, rule: str) -> None:
+        if not sound:
+            found = f"is {parameters[name]!r}" if name in parameters else "is missing"
+            raise RecordError(f"the parameter {name} {found}; it must be {rule}")
+
+    for name in ("plant.states", "plant.inputs"):
+        require(name, _is_list(parameters.get(name), str) and parameters[name], "a list of names")
+    require("plant.angles", _is_list(parameters.get("plant.angles", []), str), "a list of names")
+    for name in ("sample_time", "min_horizon"):
+        value = parameters.get(name)
+        require(name, isinstance(value, int | float) and 0 < value < math.inf, "a time above 0")
+    states, inputs = len(parameters["plant.states"]), len(parameters["plant.inputs"])
+    for name, size, needed in (
+        ("adaptation.box", states, True),
+        ("goal", states, False),
+        ("plant.effort_min", inputs, False),
+        ("plant.effort_max", inputs, False),
+        ("plant.state_min", states, False),
+        ("plant.state_max", states, False),
+    ):
+        if needed or name in parameters:
+            sound = _is_list(parameters.get(name), int | float) and len(parameters[name]) == size
+            require(name, sound, f"a list of {size} numbers")
+
+
+def _is_list(value: Any, kind: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, kind) for item in value)
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "[" + " ".join(_spell(item) for item in value) + "]"
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return str(value)
+    word = quote(value, safe="/:", errors="surrogateescape")
+    if isinstance(_parse_word(word), str):
+        return word
+    return f"%{ord(word[0]):02X}{word[1:]}"  # text that looks like a number stays text
+
+
+def _parse_word(word: str) -> Any:
+    if word in _CONSTANTS:
+        return _CONSTANTS[word]
+    for number in (int, float):
+        try:
+            return number(word)
+        except ValueError:
+            continue
+    return unquote(word, errors="surrogateescape")
