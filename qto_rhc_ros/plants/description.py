@@ -1,0 +1,154 @@
+"""What a model knows about itself, before any parameter file exists."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from itertools import compress
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from qto_rhc_ros.errors import ModelError
+from qto_rhc_ros.plants.builtin import BUILTINS, Builtin
+from qto_rhc_ros.plants.names import joint_of, joint_states
+from qto_rhc_ros.plants.parameters import default_parameters
+from qto_rhc_ros.plants.periodicity import periodic_states
+from qto_rhc_ros.plants.python_model import WrongSizeError, trace
+from qto_rhc_ros.plants.python_source import find_function
+from qto_rhc_ros.plants.urdf_document import is_urdf
+from qto_rhc_ros.plants.urdf_dynamics import UrdfParameters
+from qto_rhc_ros.plants.urdf_model import urdf_plant
+from qto_rhc_ros.plants.urdf_tree import read_joints
+
+_MAX_STATES = 24
+_MAX_INPUTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class ModelDescription:
+    """The values for a ``plant`` section that follow from the model alone.
+
+    Attributes:
+        effort_min: None unless the model has a limit for every input. Likewise `effort_max`.
+        state_min: None if the model limits no state; else -inf for each that it leaves free.
+            Likewise `state_max`.
+        parameters: The model's parameters that have numbers as defaults.
+    """
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    angles: tuple[str, ...]
+    effort_min: np.ndarray | None
+    effort_max: np.ndarray | None
+    state_min: np.ndarray | None
+    state_max: np.ndarray | None
+    parameters: Mapping[str, float]
+
+
+def describe_model(model: str, parameters: Mapping[str, Any] | None = None) -> ModelDescription:
+    """Describe a value of ``plant.model``, or raise ModelError.
+
+    Every moving joint of a URDF is offered as an input. A Python function is called with symbols
+    of growing size until it fits; `parameters` are passed to it, for those without a default.
+    """
+    if is_urdf(model):
+        return _describe_urdf(model)
+    if model in BUILTINS:
+        return _describe_builtin(BUILTINS[model])
+    function = find_function(model)
+    dynamics = _probe(model, function, parameters or {})
+    states = _name_states(dynamics)
+    matters = np.array(ca.DM(dynamics.jac_sparsity(0, 0), 1)).any(axis=0)
+    angles = tuple(compress(states, matters & periodic_states(dynamics)))
+    inputs = _name_inputs(dynamics, states)
+    defaults = default_parameters(function)
+    return ModelDescription(states, inputs, angles, None, None, None, None, defaults)
+
+
+def _describe_builtin(model: Builtin) -> ModelDescription:
+    states = joint_states(model.joints)
+    reach = np.append(model.rail, np.full(len(states) - 1, np.inf))
+    limited = np.isfinite(model.rail)
+    return ModelDescription(
+        states=states,
+        inputs=(f"{model.joints[0]}/effort",),
+        angles=(f"{model.joints[-1]}/position",),
+        effort_min=np.array([-model.effort]),
+        effort_max=np.array([model.effort]),
+        state_min=-reach if limited else None,
+        state_max=reach if limited else None,
+        parameters=model.parameters({}),
+    )
+
+
+def _describe_urdf(path: str) -> ModelDescription:
+    joints = read_joints(path)
+    names = [joint.name for joint in joints]
+    plant = urdf_plant(joints, joint_states(names), [f"{name}/effort" for name in names], {})
+    has_efforts = np.isfinite(plant.effort_max).all()
+    has_ranges = np.isfinite([plant.state_min, plant.state_max]).any()
+    return ModelDescription(
+        states=plant.states,
+        inputs=plant.inputs,
+        angles=tuple(compress(plant.states, plant.angles)),
+        effort_min=plant.effort_min if has_efforts else None,
+        effort_max=plant.effort_max if has_efforts else None,
+        state_min=plant.state_min if has_ranges else None,
+        state_max=plant.state_max if has_ranges else None,
+        parameters=asdict(UrdfParameters()),
+    )
+
+
+def _probe(model: str, function: Callable[..., Any], parameters: Mapping[str, Any]) -> ca.Function:
+    """Return the dynamics for the fewest states that fit, and the most inputs that are all used.
+
+    Not the fewest inputs, because CasADi spreads a lone one over ``u - bias``.
+    """
+    fault: ModelError | None = None
+    for n in range(1, _MAX_STATES + 1):
+        fitting = []
+        for m in range(1, _MAX_INPUTS + 1):
+            try:
+                fitting.append(trace(model, function, n, m, parameters))
+            except WrongSizeError:
+                continue
+            except ModelError as error:
+                fault = error
+        if fitting:
+            used = [len(set(each.jac_sparsity(0, 1).get_col())) for each in fitting]
+            return fitting[int(np.argmax(used))]
+    raise fault or ModelError(
+        f"The model {model} returns one rate for each state for no x of up to {_MAX_STATES} "
+        f"entries and u of up to {_MAX_INPUTS}. Check its indices against the length of its result."
+    )
+
+
+def _name_states(dynamics: ca.Function) -> tuple[str, ...]:
+    """Name each state as a joint's position, or as its velocity if it is that position's rate."""
+    x, u = dynamics.sx_in()
+    rates = dynamics(x, u)
+    free = list(range(x.numel()))
+    pairs = {}
+    for row in range(x.numel()):
+        for column in free:
+            if row in free and row != column and ca.is_equal(rates[row], x[column]):
+                pairs[row] = column
+                free = [index for index in free if index not in (row, column)]
+    names = {}
+    for number, position in enumerate(sorted([*pairs, *free]), start=1):
+        names[position] = f"joint{number}/position"
+        if position in pairs:
+            names[pairs[position]] = f"joint{number}/velocity"
+    return tuple(names[index] for index in range(x.numel()))
+
+
+def _name_inputs(dynamics: ca.Function, states: tuple[str, ...]) -> tuple[str, ...]:
+    """Name each input for the first joint that it moves and that has no input yet."""
+    moves = np.array(ca.DM(dynamics.jac_sparsity(0, 1), 1)).T
+    names: list[str] = []
+    for number, moved in enumerate(moves, start=1):
+        choices = [f"{joint_of(state)}/effort" for state in compress(states, moved)]
+        names.append(next((c for c in choices if c not in names), f"input{number}/effort"))
+    return tuple(names)
