@@ -1,20 +1,20 @@
 """Quasi time optimal receding horizon control, with or without ROS 2."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from qto_rhc_ros.config.loading import load_config
 from qto_rhc_ros.errors import QtoRhcError
 
 __all__ = ["Controller", "QtoRhcError", "load_config"]
 
 if TYPE_CHECKING:
+    from qto_rhc_ros.config.loading import load_config
     from qto_rhc_ros.control.controller import Controller
 else:
+    _HOMES = {"Controller": "control.controller", "load_config": "config.loading"}
 
-    def __getattr__(name: str) -> type:
-        """Import `Controller` on first use, so that the guard node never loads CasADi."""
-        if name != "Controller":
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that the guard node never loads CasADi."""
+        if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from qto_rhc_ros.control.controller import Controller
-
-        return Controller
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

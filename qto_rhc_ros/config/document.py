@@ -13,8 +13,9 @@ from qto_rhc_ros.config.values import interpret
 from qto_rhc_ros.errors import ConfigError
 
 MAX_BYTES = 256 * 1024
-MAX_VALUES = 50_000
+MAX_VALUES = 25_000
 
+_TOO_MANY = f"holds more than the limit of {MAX_VALUES} values, aliases included"
 _YAML_TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {
     _YAML_TAG + name
@@ -77,13 +78,17 @@ def _decode_line(line: bytes) -> str:
         return line.decode("cp1252", errors="replace")
 
 
-class _ShallowLoader(yaml.SafeLoader):
-    """Stops at the depth limit, before PyYAML's recursion or its look-ahead runs away."""
+class _BoundedLoader(yaml.SafeLoader):
+    """Stops at the limits while it parses, since PyYAML is slow and recursive."""
 
     depth = 0
+    count = 0
 
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
         self.depth += 1
+        self.count += 1
+        if self.count > MAX_VALUES:
+            raise ConfigError(_TOO_MANY)
         if self.depth > MAX_DEPTH and parent is not None:
             raise _too_deep(parent)
         node = super().compose_node(parent, index)
@@ -97,7 +102,7 @@ def _compose(text: str) -> yaml.Node | None:
     # YAML allows a tab at the end of a line and before a comment or value; PyYAML does not.
     text = "\n".join(map(_without_harmless_tabs, text.split("\n")))
     try:
-        documents = [node for node in yaml.compose_all(text, _ShallowLoader) if node.value]
+        documents = [node for node in yaml.compose_all(text, _BoundedLoader) if node.value]
     except yaml.MarkedYAMLError as error:
         raise ConfigError(_describe(error)) from None
     except yaml.reader.ReaderError as error:
@@ -191,4 +196,4 @@ class _Walk:
         # Long text weighs more, so that aliases of it can't multiply the work either.
         self._visited += 1 + (len(node.value) // 100 if isinstance(node.value, str) else 0)
         if self._visited > MAX_VALUES:
-            raise ConfigError(f"holds more than the limit of {MAX_VALUES} values, aliases included")
+            raise ConfigError(_TOO_MANY)

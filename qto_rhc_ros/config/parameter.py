@@ -21,7 +21,7 @@ class Kind(Enum):
     NAMES = "list of names"
     VECTOR = "list of numbers"
     MATRIX = "matrix"
-    KEYWORDS = "any named values"
+    KEYWORDS = "number, flag, text or list"
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Derived:
     compute: Callable[[Known], Any]
 
 
-REQUIRED = Derived("required", lambda known: REQUIRED)
+REQUIRED: Derived = Derived("required", lambda known: REQUIRED)
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,11 @@ def parameter(
 ) -> Any:
     """Declare a dataclass field as a parameter. `traits` are further fields of `Parameter`."""
     return field(metadata={"parameter": Parameter("", kind, description, default, rules, **traits)})
+
+
+def group() -> Any:
+    """Declare a dataclass field whose type is a dataclass of further parameters."""
+    return field()
 
 
 def declared_in(section: Any, prefix: str = "") -> Iterator[Parameter]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qto_rhc_ros.config import rules
-from qto_rhc_ros.config.parameter import REQUIRED, Derived, Kind, declared_in, parameter
+from qto_rhc_ros.config.parameter import REQUIRED, Derived, Kind, declared_in, group, parameter
 from qto_rhc_ros.config.rules import above, at_least, at_most, at_most_samples, below
 
 Array = NDArray[np.float64]
@@ -198,14 +198,14 @@ class SimulatorConfig:
         0.0, at_least(0), size=_M, broadcast=True)
     parameters: Mapping[str, Any] = parameter(
         Kind.KEYWORDS, "Overrides plant.parameters.NAME in the simulated plant only.", {})
-    push: PushConfig
+    push: PushConfig = group()
 
 
 @dataclass(frozen=True, eq=False)
 class Config:
     """Valid parameters, with defaults filled in. Arrays are read-only; W and R are matrices."""
 
-    plant: PlantConfig
+    plant: PlantConfig = group()
     sample_time: float = parameter(
         Kind.NUMBER, "δ: seconds between commands.", REQUIRED, at_least(1e-4), at_most(3600))
     min_horizon: float = parameter(
@@ -225,12 +225,12 @@ class Config:
         Kind.FLAG, "Configure and activate the controller node without being asked.", False)
     dry_run: bool = parameter(Kind.FLAG, "Compute and report, but command nothing.", False)
     record: str = parameter(Kind.PATH, "Where the controller node writes its run record.", "")
-    cost: CostConfig
-    adaptation: AdaptationConfig
-    terminal_set: TerminalSetConfig
-    estimator: EstimatorConfig
-    safety: SafetyConfig
-    simulator: SimulatorConfig
+    cost: CostConfig = group()
+    adaptation: AdaptationConfig = group()
+    terminal_set: TerminalSetConfig = group()
+    estimator: EstimatorConfig = group()
+    safety: SafetyConfig = group()
+    simulator: SimulatorConfig = group()
 # fmt: on
 
 

@@ -22,7 +22,7 @@ def settings_for(node: str | None, leaves: list[Leaf], folder: Path) -> list[Set
 
     A node's own section outranks a wildcard's. The simulator and the guard fall back on the
     controller's section, so that a file written for the controller alone serves all three. If no
-    section so chosen names a model, those that do are taken too, whatever they are called.
+    section so chosen names a model, those that do count as the controller's, whatever their name.
 
     Args:
         node: A name, which matches in any namespace; a full name such as `/left/qto_rhc_guard`;
@@ -42,7 +42,8 @@ def settings_for(node: str | None, leaves: list[Leaf], folder: Path) -> list[Set
         if any(setting.name == "plant.model" for setting in settings)
     ]
     if not any(ranks[address] for address in with_model):
-        ranks |= {address: 1 for address in with_model if _may_stand_in(address, node)}
+        rank = _rank((_CONTROLLER,), node and node.rpartition("/")[2])
+        ranks |= {address: rank for address in with_model if _may_stand_in(address, node)}
     for address, rank in ranks.items():
         if not rank:
             _refuse_misspelling(address, sections[address][0])
