@@ -1,0 +1,80 @@
+# Each target sets up what it needs, in a venv in this folder. PYTHON chooses the interpreter.
+
+OUT ?= out
+
+# A sourced ROS 2 works only with the Python that it was built for, which may not be the first on
+# PATH. Its venv sees the system's packages. Without one, the venv gets the ROS 2 wheels.
+ROS_PYTHON := $(if $(AMENT_PREFIX_PATH),$(shell \
+	for python in $(or $(PYTHON),python3 /usr/bin/python3); do \
+		$$python -c 'import rclpy.node' 2>/dev/null && echo $$python && break; \
+	done))
+PYTHON ?= $(or $(ROS_PYTHON),python3)
+VENV ?= .venv$(if $(ROS_PYTHON),-$(or $(ROS_DISTRO),ros))
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt
+
+.PHONY: demo test lint figures parameters clean
+.NOTPARALLEL:
+
+demo: $(VENV)/.ros
+	@mkdir -p "$(OUT)"
+	$(BIN)/qto_rhc demo pendulum --out "$(OUT)/pendulum.csv"
+	$(BIN)/qto_rhc report "$(OUT)/pendulum.csv" --out "$(OUT)/pendulum.html" --png "$(OUT)/pendulum"
+	@echo "Open $(OUT)/pendulum.html, or the pictures in $(OUT)/pendulum/."
+
+test: lint $(VENV)/.ros
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Redraws the figures of both of the paper's examples, and the README's picture.
+figures: $(VENV)/.package
+	@mkdir -p "$(OUT)"
+	for name in pendulum cart_pendulum; do \
+		$(BIN)/qto_rhc simulate $$name --out "$(OUT)/$$name.csv" && \
+		$(BIN)/qto_rhc report "$(OUT)/$$name.csv" --out "$(OUT)/$$name.html" --png "$(OUT)/$$name" \
+		|| exit; \
+	done
+	cp "$(OUT)/pendulum/overview.png" docs/swing-up.png
+
+# Rewrites docs/parameters.md from the schema.
+parameters: $(VENV)/.package
+	$(BIN)/python -m qto_rhc_ros.config.reference docs/parameters.md
+
+clean:
+	rm -rf .venv .venv-* build *.egg-info .hypothesis .*_cache
+
+# ROS's messages and the system's SciPy are compiled against the system's NumPy, so pip must keep it.
+$(VENV)/constraints.txt:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 10) or sys.exit( \
+		"Python 3.10 or newer is needed. Name one: make PYTHON=python3.12 $(MAKECMDGOALS)")'
+	$(PYTHON) -m venv $(if $(ROS_PYTHON),--system-site-packages) $(VENV)
+ifdef ROS_PYTHON
+	$(PYTHON) -c 'import numpy; open("$@", "w").write(f"numpy=={numpy.__version__}\n")'
+else
+	@touch $@
+endif
+
+$(VENV)/.package: $(VENV)/constraints.txt setup.py package.xml
+	@echo "Installing qto_rhc_ros and its dependencies into $(VENV) ..."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.package
+	@echo "Installing the test tools and the optional libraries ..."
+	$(INSTALL) --editable ".[test,urdf,mujoco,bag]"
+	@touch $@
+
+# A failure leaves no stamp, so that the next run tries again.
+$(VENV)/.ros: $(VENV)/.package
+ifdef ROS_PYTHON
+	@echo "Using the sourced ROS 2 $(ROS_DISTRO)."
+else
+	@echo "No ROS 2 is sourced. Installing the ROS 2 wheels ..."
+	@$(INSTALL) --editable ".[ros]" 2>$(VENV)/ros.log && touch $@ || \
+		echo "They can't be installed here (see $(VENV)/ros.log). Going on without ROS."
+endif
