@@ -22,7 +22,7 @@ ROS = [
     "ros-visualization-msgs==5.5.1",
 ]
 WHERE_ROS_EXISTS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.14"'
-URDF = ["adam-robotics>=0.5"]
+URDF = ["adam-robotics[casadi]>=0.5"]
 MUJOCO = ["mujoco>=3.1"]
 BAG = ["rosbags>=0.10"]
 TEST = [
