@@ -1,0 +1,152 @@
+"""``qto_rhc_controller``: the lifecycle node that runs the control law."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import time
+
+# BLAS threads would fight the control loop. These are read when NumPy loads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.duration import Duration
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_msgs.msg import Float64MultiArray
+
+from qto_rhc_ros.control.controller import Controller
+from qto_rhc_ros.errors import QtoRhcError
+from qto_rhc_ros.nodes import diagnostics, topics
+from qto_rhc_ros.nodes.control_loop import ControlLoop
+from qto_rhc_ros.nodes.parameters import read_config
+from qto_rhc_ros.nodes.running import Stop, run_node, steady_timer
+from qto_rhc_ros.realtime.solver_process import SolverProcess
+from qto_rhc_ros.realtime.supervisor import safe_effort
+from qto_rhc_ros.simulation.output_file import check_writable
+
+_REPORT_PERIOD = 0.2  # seconds
+_LAST_COMMAND_WAIT = 0.5  # seconds for subscribers to acknowledge it
+
+
+class ControllerNode(LifecycleNode):
+    """Checks, designs and compiles as it is made. Configuring starts the solver's process.
+
+    Raises:
+        QtoRhcError: The parameters are unfit. Nothing has been published.
+    """
+
+    def __init__(self, name: str, stop: Stop) -> None:
+        super().__init__(name)
+        self._stop = stop
+        self._config = read_config(self)
+        if self._config.record:
+            check_writable(self._config.record)
+        self._controller = Controller(self._config, lambda line: self.get_logger().info(line))
+        safe_effort(self._controller)
+        if self._config.simulator.lockstep:
+            self.set_parameters([Parameter("use_sim_time", value=True)])
+        self._solver: SolverProcess | None = None
+        self._loop: ControlLoop | None = None
+        self._idle_reason = "not configured"
+        self._commands = self.create_publisher(
+            Float64MultiArray, topics.COMMANDS, topics.reliable()
+        )
+        self._diagnostics = self.create_publisher(
+            DiagnosticArray, "/diagnostics", topics.reliable(depth=10)
+        )
+        steady_timer(self, _REPORT_PERIOD, self._report)
+        if self._config.autostart:
+            self._autostart_timer = steady_timer(self, 0.001, self._autostart)
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Start the solver's process, wait until it has loaded, and listen to the states."""
+        self._idle_reason = "starting the solver"
+        try:
+            solver = self._solver = SolverProcess(self._config, time.monotonic)
+            while not solver.wait_until_ready(_REPORT_PERIOD):
+                if self._stop.requested:
+                    self._release("stopping")
+                    return TransitionCallbackReturn.FAILURE
+                self._report()
+            self._loop = ControlLoop(self, self._controller, solver, self._commands, self._report)
+        except Exception as error:  # rclpy would swallow it without a word
+            self._release(f"configuring failed: {error}")
+            self.get_logger().error(self._idle_reason)
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Take control, afresh. This clears a fault."""
+        if self._loop is None:
+            return TransitionCallbackReturn.FAILURE
+        self._loop.supervisor.activate()
+        self.get_logger().info("active, as a dry run" if self._config.dry_run else "active")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Send the safe effort, and then nothing."""
+        if self._loop is not None:
+            self._loop.supervisor.deactivate()
+        self._report()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """End the solver's process and finish the run record."""
+        self._release("not configured")
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        """Leave the safe effort as the last command, and no process behind."""
+        self._release("stopped")
+        self._report()
+        with contextlib.suppress(RuntimeError):  # not every middleware can wait
+            self._commands.wait_for_all_acked(Duration(seconds=_LAST_COMMAND_WAIT))
+        self._controller.close()
+        super().destroy_node()
+
+    def _autostart(self) -> None:
+        self._autostart_timer.cancel()
+        if self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
+            self.trigger_activate()
+        elif not self._stop.requested:
+            raise QtoRhcError(self._idle_reason)
+
+    def _release(self, reason: str) -> None:
+        loop, solver = self._loop, self._solver
+        self._loop, self._solver, self._idle_reason = None, None, reason
+        try:
+            if loop is not None:
+                loop.close()
+        finally:
+            if solver is not None:
+                solver.close()
+
+    def _report(self) -> None:
+        name = self.get_fully_qualified_name().removeprefix("/")
+        if self._loop is None or self._solver is None:
+            entry = diagnostics.idle_entry(name, self._idle_reason)
+        else:
+            entry = diagnostics.running_entry(
+                name,
+                self._loop.supervisor,
+                self._loop.now(),
+                self._solver.restarts,
+                self._config.dry_run,
+            )
+        message = DiagnosticArray(status=[entry])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+def main() -> int:
+    """Run the node, and return the exit status."""
+    return run_node("qto_rhc_controller", ControllerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

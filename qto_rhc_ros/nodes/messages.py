@@ -1,0 +1,61 @@
+"""Between ROS messages and the package's own records."""
+
+from __future__ import annotations
+
+import math
+
+from builtin_interfaces.msg import Duration, Time
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from qto_rhc_ros.planning.plan import Plan
+from qto_rhc_ros.realtime.joints import JointLayout, JointValues
+
+_BILLION = 1_000_000_000
+
+
+def seconds(stamp: Time) -> float:
+    """A stamp in seconds."""
+    return float((stamp.sec * _BILLION + stamp.nanosec) / _BILLION)
+
+
+def stamp_at(time: float) -> Time:
+    """The stamp for a time in seconds."""
+    sec, nanosec = divmod(round(time * _BILLION), _BILLION)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def joint_values(message: JointState) -> JointValues:
+    """The content of a JointState."""
+    return JointValues(message.name, message.position, message.velocity, message.effort)
+
+
+def joint_state(values: JointValues, stamp: Time) -> JointState:
+    """The JointState that holds ``values``."""
+    message = JointState(
+        name=values.name, position=values.position, velocity=values.velocity, effort=values.effort
+    )
+    message.header.stamp = stamp
+    return message
+
+
+def trajectory(
+    plan: Plan, start: float, layout: JointLayout, inputs: tuple[str, ...]
+) -> JointTrajectory:
+    """A plan whose first effort acts at ``start``. A joint with no input has an effort of NaN."""
+    message = JointTrajectory(joint_names=list(layout.joints))
+    message.header.stamp = stamp_at(start)
+    driven = [name.rpartition("/")[0] for name in inputs]
+    for index, (time, state) in enumerate(zip(plan.times.tolist(), plan.states, strict=True)):
+        values, after = layout.pack(state), stamp_at(time)
+        held = plan.efforts[min(index, len(plan.efforts) - 1)]
+        efforts = dict(zip(driven, held.tolist(), strict=True))
+        message.points.append(
+            JointTrajectoryPoint(
+                positions=values.position,
+                velocities=values.velocity,
+                effort=[efforts.get(joint, math.nan) for joint in layout.joints],
+                time_from_start=Duration(sec=after.sec, nanosec=after.nanosec),
+            )
+        )
+    return message

@@ -1,0 +1,97 @@
+"""The life of a node's process: start, signals, a last message and the exit status."""
+
+from __future__ import annotations
+
+import gc
+import signal
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from qto_rhc_ros.errors import ConfigError, QtoRhcError
+from qto_rhc_ros.realtime.children import follow_parent
+
+_WAKE_PERIOD = 0.05  # seconds; Python sees a signal only when the executor's wait returns
+
+
+class Stop:
+    """Whether the process should end. SIGINT, SIGTERM and SIGHUP request it, and so may a node.
+
+    Attributes:
+        at_once: Whether a signal also interrupts what is running. It does until the node exists.
+    """
+
+    def __init__(self) -> None:
+        self.requested = False
+        self.at_once = True
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._on_signal)
+        if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(signal.SIGHUP, self._on_signal)
+
+    def _on_signal(self, _number: int, _frame: FrameType | None) -> None:
+        interrupt = self.at_once and not self.requested
+        self.requested = True
+        if interrupt:
+            raise KeyboardInterrupt
+
+
+def steady_timer(node: Any, period: float, callback: Callable[[], None]) -> Any:
+    """A timer that neither simulated time nor a step of the system clock can stall."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def run_node(name: str, create: Callable[[str, Stop], Any]) -> int:
+    """Spin ``create(name, stop)`` until it is stopped, and return the process's exit status.
+
+    The node's ``destroy_node`` runs however the spinning ends, while it can still publish.
+    """
+    stop = Stop()
+    follow_parent(signal.SIGTERM)
+    node = None
+    try:
+        _initialise()
+        node = create(name, stop)
+        stop.at_once = False
+        _spin(node, stop)
+    except KeyboardInterrupt:
+        pass
+    except QtoRhcError as error:
+        if not (stop.requested and node is None):  # CasADi reports an interrupt as a failure
+            print(f"{name}: {error}", file=sys.stderr)
+            return 2
+    finally:
+        stop.at_once = False
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def _initialise() -> None:
+    try:
+        # rclpy's own handlers would shut the context down before the safe effort is sent.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise ConfigError(f"ROS 2 refused the arguments: {' '.join(str(error).split())}") from None
+
+
+def _spin(node: Any, stop: Stop) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    steady_timer(node, _WAKE_PERIOD, lambda: None)
+    gc.freeze()  # a full collection over all that is loaded takes longer than a step
+    while not stop.requested:
+        try:
+            executor.spin_once()
+        except RuntimeError as error:
+            # Before Kilted, rclpy raises when a client asks for an impossible transition.
+            if "Transition is not registered" not in str(error):
+                raise
+            node.get_logger().error("refused a transition that the current state does not have")

@@ -1,0 +1,31 @@
+"""The topics that the nodes share."""
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+STATES = "joint_states"
+COMMANDS = "effort_controller/commands"
+
+
+def reliable(depth: int = 1) -> QoSProfile:
+    """Reliable delivery of the newest ``depth`` messages."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE)
+
+
+def best_effort(depth: int = 1) -> QoSProfile:
+    """No resending. A subscription of this kind hears publishers of either kind."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def take_waiting(subscription: Subscription) -> None:
+    """Run the subscription's callback on the messages that have already arrived.
+
+    The executor serves timers first, so a timer that judges freshness would otherwise miss them,
+    and after a stall of its own process would blame the sender.
+    """
+    for _ in range(subscription.qos_profile.depth):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        if taken is None:
+            return
+        subscription.callback(taken[0])

@@ -1,0 +1,46 @@
+"""The program of the solver's process. Its one argument is the socket to its parent.
+
+It receives a Config and answers True, or the QtoRhcError that stopped it. After that it answers
+each PlanRequest with an Outcome.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import signal
+import socket
+import sys
+from typing import Any
+
+from qto_rhc_ros.errors import QtoRhcError
+from qto_rhc_ros.realtime.channel import Channel
+from qto_rhc_ros.realtime.children import follow_parent
+
+
+def _next_message(channel: Channel) -> Any:
+    while (message := channel.receive()) is None:
+        channel.wait()
+    return message
+
+
+def _serve(channel: Channel) -> None:
+    # Imported late, so that a parent that dies during these slow imports is already followed.
+    from qto_rhc_ros.control.planner import Planner
+    from qto_rhc_ros.realtime.solver import solve_timed
+
+    try:
+        planner = Planner(_next_message(channel))
+    except QtoRhcError as error:
+        channel.send(error)
+        return
+    gc.freeze()  # a full collection over all that is loaded takes longer than a step
+    channel.send(True)
+    while True:
+        channel.send(solve_timed(planner, _next_message(channel)))
+
+
+if __name__ == "__main__":
+    follow_parent(signal.SIGKILL)
+    with contextlib.suppress(EOFError):
+        _serve(Channel(socket.socket(fileno=int(sys.argv[1]))))
