@@ -72,7 +72,10 @@ class Builtin:
             and sorted(wanted) == sorted(states)
             and len(inputs) == 1
             and joint_of(inputs[0]) not in joints[1:]
-            and all(j == usual or j not in self.joints for j, usual in zip(joints, self.joints))
+            and all(
+                j == usual or j not in self.joints
+                for j, usual in zip(joints, self.joints, strict=True)
+            )
         )
         if not fits:
             raise ModelError(

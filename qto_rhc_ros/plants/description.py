@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from itertools import compress
+from itertools import compress, product
 from typing import Any
 
 import casadi as ca
@@ -51,7 +51,7 @@ def describe_model(model: str, parameters: Mapping[str, Any] | None = None) -> M
     """Describe a value of ``plant.model``, or raise ModelError.
 
     Every moving joint of a URDF is offered as an input. A Python function is called with symbols
-    of growing size until it fits; `parameters` are passed to it, for those without a default.
+    of many sizes to find its own; `parameters` are passed to it, for those without a default.
     """
     if is_urdf(model):
         return _describe_urdf(model)
@@ -102,46 +102,56 @@ def _describe_urdf(path: str) -> ModelDescription:
 
 
 def _probe(model: str, function: Callable[..., Any], parameters: Mapping[str, Any]) -> ca.Function:
-    """Return the dynamics for the fewest states that fit, and the most inputs that are all used.
+    """Return the dynamics for the sizes that fit best.
 
-    Not the fewest inputs, because CasADi spreads a lone one over ``u - bias``.
+    Slices such as ``x[2:]`` and CasADi's spreading of a scalar let several sizes fit. The best has
+    the fewest states outside position and velocity pairs, then the fewest states, then the most
+    inputs that are all used.
     """
     fault: ModelError | None = None
-    for n in range(1, _MAX_STATES + 1):
-        fitting = []
-        for m in range(1, _MAX_INPUTS + 1):
-            try:
-                fitting.append(trace(model, function, n, m, parameters))
-            except WrongSizeError:
-                continue
-            except ModelError as error:
-                fault = error
-        if fitting:
-            used = [len(set(each.jac_sparsity(0, 1).get_col())) for each in fitting]
-            return fitting[int(np.argmax(used))]
+    fitting = []
+    for n, m in product(range(1, _MAX_STATES + 1), range(1, _MAX_INPUTS + 1)):
+        try:
+            fitting.append(trace(model, function, n, m, parameters))
+        except WrongSizeError:
+            continue
+        except ModelError as error:
+            fault = error
+
+    def misfit(dynamics: ca.Function) -> tuple[int, int, int]:
+        n, used = dynamics.size1_in(0), set(dynamics.jac_sparsity(0, 1).get_col())
+        return n - 2 * len(_pairs(dynamics)), n, -len(used)
+
+    if fitting:
+        return min(fitting, key=misfit)
     raise fault or ModelError(
         f"The model {model} returns one rate for each state for no x of up to {_MAX_STATES} "
         f"entries and u of up to {_MAX_INPUTS}. Check its indices against the length of its result."
     )
 
 
+def _pairs(dynamics: ca.Function) -> dict[int, int]:
+    """Return, for each state whose rate is simply another state, that other state."""
+    x, u = dynamics.sx_in()
+    pairs: dict[int, int] = {}
+    index = {state.element_hash(): column for column, state in enumerate(ca.vertsplit(x))}
+    for row, rate in enumerate(ca.vertsplit(dynamics(x, u))):
+        column = index.get(rate.element_hash(), row)
+        if column != row and {row, column}.isdisjoint([*pairs, *pairs.values()]):
+            pairs[row] = column
+    return pairs
+
+
 def _name_states(dynamics: ca.Function) -> tuple[str, ...]:
     """Name each state as a joint's position, or as its velocity if it is that position's rate."""
-    x, u = dynamics.sx_in()
-    rates = dynamics(x, u)
-    free = list(range(x.numel()))
-    pairs = {}
-    for row in range(x.numel()):
-        for column in free:
-            if row in free and row != column and ca.is_equal(rates[row], x[column]):
-                pairs[row] = column
-                free = [index for index in free if index not in (row, column)]
+    pairs, states = _pairs(dynamics), range(dynamics.size1_in(0))
+    positions = [state for state in states if state not in pairs.values()]
     names = {}
-    for number, position in enumerate(sorted([*pairs, *free]), start=1):
+    for number, position in enumerate(positions, start=1):
         names[position] = f"joint{number}/position"
         if position in pairs:
             names[pairs[position]] = f"joint{number}/velocity"
-    return tuple(names[index] for index in range(x.numel()))
+    return tuple(names[index] for index in states)
 
 
 def _name_inputs(dynamics: ca.Function, states: tuple[str, ...]) -> tuple[str, ...]:

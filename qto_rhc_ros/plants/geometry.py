@@ -96,7 +96,7 @@ def _draw_pendulum(length: float, state: np.ndarray) -> np.ndarray:
 def _draw_cart(length: float, rail: Sequence[float], state: np.ndarray) -> np.ndarray:
     corners = np.array([[-2, 0, -1], [2, 0, -1], [2, 0, 1], [-2, 0, 1]]) * length / 12
     corners[:, 0] += state[0]
-    body = zip(corners, np.roll(corners, -1, axis=0))
+    body = zip(corners, np.roll(corners, -1, axis=0), strict=True)
     return np.array([[[end, 0, 0] for end in rail], *body, _pole(state[0], length, state[1])])
 
 

@@ -1,4 +1,4 @@
-"""A joint tree's accelerations as a CasADi expression, from the adam-robotics library.
+"""A joint tree's accelerations as a CasADi expression.
 
 The planner differentiates the expression twice and compiles it, so it is kept short: the library
 gets only moving joints, with round-off in their geometry set to zero, and its floating base is
@@ -54,27 +54,18 @@ def forward_dynamics(joints: Sequence[Joint], parameters: UrdfParameters) -> ca.
     Raises ModelError if the library is missing, or a joint moves no mass.
     """
     try:
-        from adam import Representations
-        from adam.casadi import KinDynComputations
+        from qto_rhc_ros.plants.rigid_body import mass_and_bias
     except ImportError as error:
         raise ModelError(
             f"A URDF model needs the adam-robotics package ({error}). "
             "Install it with `pip install 'adam-robotics[casadi]'`."
         ) from None
 
-    count = len(joints)
-    library = KinDynComputations(
-        _plain_urdf(joints),
-        [f"joint{index}" for index in range(count)],
-        gravity=np.array([0.0, 0.0, -parameters.gravity, 0.0, 0.0, 0.0]),
-    )
-    library.set_frame_velocity_representation(Representations.BODY_FIXED_REPRESENTATION)
-    q, v, effort = (ca.SX.sym(name, count) for name in ("q", "v", "effort"))
-    base = ca.DM.eye(4)
-    mass = library.mass_matrix_fun()(base, q)[6:, 6:]
+    q, v, effort = (ca.SX.sym(name, len(joints)) for name in ("q", "v", "effort"))
+    names = [f"joint{index}" for index in range(len(joints))]
+    mass, bias = mass_and_bias(_plain_urdf(joints), names, q, v, parameters.gravity)
     mass = ca.triu2symm(ca.sparsify(ca.triu(mass)))
     _refuse_singular(joints, ca.Function("mass", [q], [mass]))
-    bias = library.bias_force_fun()(base, q, ca.DM.zeros(6), v)[6:]
     damping = ca.DM([joint.damping * parameters.damping_scale for joint in joints])
     force = (effort - damping * v) / parameters.mass_scale - bias
     acceleration = ca.ldl_solve(force, *ca.ldl(mass, False))
@@ -89,7 +80,7 @@ def _plain_urdf(joints: Sequence[Joint]) -> str:
         tensor = _snap(joint.inertia.tensor, np.abs(joint.inertia.tensor).max())
         moments = " ".join(
             f'i{"xyz"[row]}{"xyz"[column]}="{tensor[row, column]:.17g}"'
-            for row, column in zip(*np.triu_indices(3))
+            for row, column in zip(*np.triu_indices(3), strict=True)
         )
         axis = _snap(joint.axis, 1.0)
         parent = "base" if joint.parent is None else f"link{joint.parent}"
@@ -98,8 +89,7 @@ def _plain_urdf(joints: Sequence[Joint]) -> str:
             f'<mass value="{joint.inertia.mass:.17g}"/><inertia {moments}/></inertial></link>'
             f'<joint name="joint{index}" type="{joint.type.value}">'
             f'<parent link="{parent}"/><child link="link{index}"/>'
-            f'{_origin(_snap(joint.offset, reach))}<axis xyz="{_words(axis / np.linalg.norm(axis))}"/>'
-            "</joint>"
+            f'{_origin(_snap(joint.offset, reach))}<axis xyz="{_words(axis)}"/></joint>'
         )
     return "".join([*parts, "</robot>"])
 
@@ -122,7 +112,9 @@ def _refuse_singular(joints: Sequence[Joint], mass: ca.Function) -> None:
     values, vectors = np.linalg.eigh(matrix)
     if values[0] <= 1e-13 * values[-1]:
         free = np.abs(vectors[:, values <= 1e-13 * values[-1]]).max(axis=1) > 0.1
-        names = ", ".join(joint.name for joint, is_free in zip(joints, free) if is_free)
+        names = ", ".join(
+            joint.name for joint, is_free in zip(joints, free, strict=True) if is_free
+        )
         raise ModelError(
             f"The URDF gives no inertia to the motion of {names}, so no acceleration follows from "
             "an effort. Give the links that move there an <inertial> with a mass and a positive "

@@ -69,7 +69,7 @@ def read_numbers(owner: Element, tag: str, attribute: str, *default: float) -> n
 def read_pose(owner: Element, tag: str = "origin") -> np.ndarray:
     """Return an ``<origin>`` as a 4×4 transform."""
     pose = np.eye(4)
-    for axis, angle in zip(np.eye(3), read_numbers(owner, tag, "rpy", 0, 0, 0)):
+    for axis, angle in zip(np.eye(3), read_numbers(owner, tag, "rpy", 0, 0, 0), strict=True):
         pose[:3, :3] = rotation(axis, angle) @ pose[:3, :3]
     pose[:3, 3] = read_numbers(owner, tag, "xyz", 0, 0, 0)
     return pose

@@ -36,7 +36,7 @@ class Integrator:
         self._dynamics = dynamics
         self._sample_time = self._step_size = sample_time
         self._cvodes: ca.Function | None = None
-        self._stiff = False
+        self._stiff = self._has_jump = False
         n, m = dynamics.size1_in(0), dynamics.size1_in(1)
         self._given, self._found = np.zeros(n + m + 1), np.zeros(n + 1)
         self._x, self._u = self._given[:n], self._given[n:-1]
@@ -53,10 +53,11 @@ class Integrator:
             left = duration / pieces
             if not self._stiff:
                 left = self._step_explicitly(left)
-            if left > 0:
+            if left > 0 and not self._has_jump:
                 self._stiff = self._step_implicitly(left)
-                if not self._stiff:
-                    self._step_blindly(left)
+                self._has_jump = not self._stiff
+            if left > 0 and self._has_jump:
+                self._step_blindly(left)
             if not np.isfinite(self._x).all():
                 raise ModelError(
                     f"The simulated plant diverges: from the state {state.tolist()} under the "
@@ -103,9 +104,9 @@ def _explicit_step(dynamics: ca.Function) -> ca.Function:
     (x, u), h = dynamics.sx_in(), ca.SX.sym("h")
     slopes = [dynamics(x, u)]
     for weights in _WEIGHTS:
-        end = x + h * sum(weight * slope for weight, slope in zip(weights, slopes))
+        end = x + h * sum(weight * slope for weight, slope in zip(weights, slopes, strict=True))
         slopes.append(dynamics(end, u))
-    error = h * sum(weight * slope for weight, slope in zip(_ERROR, slopes))
+    error = h * sum(weight * slope for weight, slope in zip(_ERROR, slopes, strict=True))
     relative = ca.norm_2(error / (_TOLERANCE * (1 + ca.fabs(x))))
     return ca.Function("step", [ca.vertcat(x, u, h)], [ca.densify(ca.vertcat(end, relative))])
 
@@ -116,7 +117,7 @@ def _implicit_flow(dynamics: ca.Function) -> ca.Function:
     options = {
         "abstol": _TOLERANCE / 10,
         "reltol": _TOLERANCE / 10,
-        "max_num_steps": 20_000,
+        "max_num_steps": 10_000,
         "disable_internal_warnings": True,
         "show_eval_warnings": False,
     }

@@ -76,7 +76,7 @@ class SimulatedMachine:
         self._on_the_way.append((self.time + self._faults.delay, true_effort))
 
     def advance(self, until: float) -> None:
-        """Move on to the time `until`, if that is ahead. Raises ModelError if the motion diverges."""
+        """Move on to the time `until`, if that is ahead. Raises ModelError if it diverges."""
         while True:
             arrival = self._on_the_way[0][0] if self._on_the_way else math.inf
             event = min(arrival, self._push_time)
@@ -91,7 +91,7 @@ class SimulatedMachine:
         self._move(until)
 
     def measure(self) -> np.ndarray | None:
-        """Return what the sensors report, with NaN where they don't; None if the message is lost."""
+        """Return the sensors' values, NaN where there is no sensor; None for a lost message."""
         values = self._state + self._faults.noise * self._random.standard_normal(self._state.size)
         if self._random.random() < self._faults.dropout:
             return None

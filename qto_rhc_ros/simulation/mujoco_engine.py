@@ -35,7 +35,7 @@ class MujocoEngine:
         """Load the URDF of a plant that `load_plant` accepts, with more friction on each input."""
         if not is_urdf(config.model):
             raise ConfigError(
-                f"simulator.engine is mujoco, which needs a URDF, but plant.model is {config.model}."
+                f"simulator.engine mujoco needs a URDF, but plant.model is {config.model}."
             )
         self._mujoco = mujoco = _import_mujoco()
         self._model = model = load_mujoco_model(config.model)
@@ -55,7 +55,6 @@ class MujocoEngine:
         ]
         self._order = np.argsort(self._listed)
         model.dof_frictionloss[self._driven] += friction
-        model.dof_solimp[:, :2] = 0.9999  # At the default, a joint held by friction creeps.
 
         self._step = min(_LONGEST_STEP, sample_time / 10)
         model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4
@@ -63,6 +62,9 @@ class MujocoEngine:
             # Damping this strong for the inertia would make explicit steps unstable.
             model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
             self._step /= 10
+        # At the default softness, a joint that friction should hold creeps.
+        model.dof_solimp[:, :2] = 0.9999
+        model.dof_solref[:, 0] = 2 * self._step
 
     def advance(self, state: np.ndarray, effort: np.ndarray, duration: float) -> np.ndarray:
         """Return the state `duration` seconds on, or raise ModelError if the motion diverges."""

@@ -1,0 +1,114 @@
+"""Seeded random robots, which MuJoCo reads from the same text."""
+
+import numpy as np
+import pytest
+
+from qto_rhc_ros.plants.geometry import load_skeleton
+from qto_rhc_ros.plants.loading import load_plant
+
+pytest.importorskip("adam")
+mujoco = pytest.importorskip("mujoco")
+
+
+def words(values):
+    return " ".join(map(str, values))
+
+
+def origin(random, square):
+    """A pose; `square` ones have right angles, written to nine decimals as in real files."""
+    xyz, rpy = random.uniform(-0.3, 0.3, 3), random.uniform(-3, 3, 3)
+    if square:
+        xyz, rpy = xyz * np.eye(3)[random.integers(3)], np.round(np.round(rpy) * np.pi / 2, 9)
+    return f'<origin xyz="{words(xyz)}" rpy="{words(rpy)}"/>'
+
+
+def inertial(random, square):
+    xx, yy, zz = random.uniform(0.03, 0.05, 3)
+    xy, xz, yz = np.zeros(3) if square else random.uniform(-0.003, 0.003, 3)
+    return (
+        f'<inertial>{origin(random, square)}<mass value="{random.uniform(0.5, 3)}"/>'
+        f'<inertia ixx="{xx}" iyy="{yy}" izz="{zz}" ixy="{xy}" ixz="{xz}" iyz="{yz}"/></inertial>'
+    )
+
+
+def random_robot(random, count, *, tree=False, square=False):
+    """Return a URDF with the joints j0, j1, ..., and fixed links with and without inertia."""
+    parts, links = ['<link name="base"/>'], ["base"]
+
+    def attach(name, kind, mass, more=""):
+        parent = random.choice(links) if tree else links[-1]
+        links.append(f"{name}_link")
+        parts.append(f'<link name="{links[-1]}">{mass}</link>')
+        parts.append(
+            f'<joint name="{name}" type="{kind}"><parent link="{parent}"/>'
+            f'<child link="{links[-1]}"/>{origin(random, square)}{more}</joint>'
+        )
+
+    for index in range(count):
+        if random.random() < 0.5:
+            attach(f"weld{index}", "fixed", random.choice(["", inertial(random, square)]))
+        axis = np.eye(3)[random.integers(3)] if square else random.normal(size=3)
+        attach(
+            f"j{index}",
+            random.choice(["revolute", "continuous"] + ["prismatic"] * (not square)),
+            inertial(random, square),
+            f'<axis xyz="{words(axis)}"/><dynamics damping="{random.uniform(0, 0.5)}"/>'
+            '<limit lower="-9" upper="9" velocity="9" effort="9"/>',
+        )
+    attach("tool", "fixed", "")
+    random.shuffle(parts)
+    compiler = '<mujoco><compiler fusestatic="false"/></mujoco>'
+    return f'<robot name="random">{compiler}{"".join(parts)}</robot>'
+
+
+def state_names(count):
+    return [f"j{index}/{kind}" for index in range(count) for kind in ("position", "velocity")]
+
+
+def place(data, states, x):
+    for name, value in zip(states, x, strict=True):
+        joint = data.joint(name.split("/")[0])
+        (joint.qpos if name.endswith("position") else joint.qvel)[0] = value
+
+
+@pytest.mark.parametrize("shape", ["chain", "tree", "square"])
+@pytest.mark.parametrize("count", range(1, 8))
+def test_accelerations_match_mujoco(section, tmp_path, count, shape):
+    random = np.random.default_rng([count, len(shape)])
+    text = random_robot(random, count, tree=shape == "tree", square=shape == "square")
+    (tmp_path / "robot.urdf").write_text(text)
+    states = random.permutation(state_names(count)).tolist()
+    driven = [f"j{index}" for index in random.permutation(count)[: random.integers(count) + 1]]
+    plant = load_plant(section("robot.urdf", states, [f"{joint}/effort" for joint in driven]))
+    model = mujoco.MjModel.from_xml_string(text)
+    data = mujoco.MjData(model)
+    for _ in range(10):
+        x, u = random.uniform(-2, 2, 2 * count), random.uniform(-5, 5, len(driven))
+        place(data, states, x)
+        data.qfrc_applied[[model.joint(joint).id for joint in driven]] = u
+        mujoco.mj_forward(model, data)
+        joints = [(data.joint(name.split("/")[0]), name.endswith("position")) for name in states]
+        expected = [(joint.qvel if is_position else joint.qacc)[0] for joint, is_position in joints]
+        assert plant.dynamics(x, u).full().ravel() == pytest.approx(expected, rel=0, abs=1e-6)
+
+
+def test_right_angles_keep_a_six_joint_arms_expression_short(section, tmp_path):
+    (tmp_path / "robot.urdf").write_text(random_robot(np.random.default_rng(0), 6, square=True))
+    plant = load_plant(section("robot.urdf", state_names(6), ["j0/effort"]))
+    assert plant.dynamics.n_instructions() < 4000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_skeleton_is_where_mujoco_has_the_links(section, tmp_path, seed):
+    random = np.random.default_rng(seed)
+    text = random_robot(random, 5)
+    (tmp_path / "robot.urdf").write_text(text)
+    states, x = random.permutation(state_names(5)).tolist(), random.uniform(-2, 2, 10)
+    skeleton = load_skeleton(section("robot.urdf", states, ["j0/effort"]))
+    model = mujoco.MjModel.from_xml_string(text)
+    data = mujoco.MjData(model)
+    place(data, states, x)
+    mujoco.mj_forward(model, data)
+    links = [data.body(f"{name}_link").xpos for name in ("j0", "j1", "j2", "j3", "j4", "tool")]
+    assert skeleton.segments(x)[:, 1] == pytest.approx(np.array(links))
+    assert skeleton.segments(x)[1:, 0] == pytest.approx(np.array(links[:-1]))
