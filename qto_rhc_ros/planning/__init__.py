@@ -1,0 +1,1 @@
+"""Problem P: its time grid, its solvers, the search for a first plan, and compiled code."""

@@ -1,0 +1,135 @@
+"""Turns CasADi functions into machine code, kept in the user's cache folder.
+
+A library is named by a hash of its C source, the compiler and its flags, so a change to any of
+them gives another file. It is built under a temporary name and renamed into place, with a digest
+of its bytes at its end, so a reader sees a whole library or rebuilds it.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import logging
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import casadi as ca
+
+Progress = Callable[[str], None]
+
+_LOG = logging.getLogger("qto_rhc_ros")
+_FLAGS = ("-shared", "-fPIC", "-fno-math-errno")
+_DIGEST_SIZE = hashlib.sha256().digest_size
+_REPORT_EVERY = 5.0  # seconds
+_LONG_SOURCE = 40_000  # lines; past this, -O2 takes much longer to compile and runs no faster
+
+
+def compile_functions(
+    functions: Sequence[ca.Function], purpose: str, progress: Progress | None = None
+) -> list[ca.Function]:
+    """Compiled twins of `functions`, or the functions themselves where compiling fails.
+
+    `purpose` names them in progress messages. With QTO_RHC_NO_COMPILE set, as it is for a solver
+    that restarts while the robot is under control, only the cache is used.
+    """
+    compiler = _find_compiler(os.environ.get("CC", ""), os.environ.get("PATH", ""))
+    if not compiler:
+        _warn_once("no C compiler was found")
+        return list(functions)
+    generator = ca.CodeGenerator("kernels.c")
+    for function in functions:
+        generator.add(function)
+    source = generator.dump()
+    command = [*compiler, "-O1" if source.count("\n") > _LONG_SOURCE else "-O2", *_FLAGS]
+    program = os.stat(compiler[0])
+    identity = (command, program.st_size, program.st_mtime, platform.machine(), platform.libc_ver())
+    name = hashlib.sha256(f"{identity}{source}".encode()).hexdigest()[:32] + ".so"
+
+    failure = ""
+    for folder in (_cache_folder, tempfile.mkdtemp):
+        try:
+            library = Path(folder()) / name
+            try:
+                if not _is_whole(library):
+                    if os.environ.get("QTO_RHC_NO_COMPILE"):
+                        return list(functions)
+                    _build(source, command, library, purpose, progress)
+                importer = ca.Importer(str(library), "dll")
+                return [ca.external(function.name(), importer) for function in functions]
+            finally:
+                if folder is not _cache_folder:
+                    shutil.rmtree(library.parent, ignore_errors=True)
+        except subprocess.CalledProcessError as error:
+            failure = f"{compiler[0]} failed with status {error.returncode}"
+            break
+        except (OSError, RuntimeError) as error:
+            failure = f"compiled code can't be stored or loaded ({type(error).__name__})"
+    _warn_once(failure)
+    return list(functions)
+
+
+def _cache_folder() -> str:
+    root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    folder = Path(root) / "qto_rhc_ros"
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    return str(folder)
+
+
+@functools.cache
+def _find_compiler(wanted: str, path: str) -> tuple[str, ...]:
+    for program, *flags in (
+        [shlex.split(wanted)] if wanted.strip() else [["cc"], ["gcc"], ["clang"]]
+    ):
+        if found := shutil.which(program, path=path):
+            return (found, *flags)
+    return ()
+
+
+@functools.cache
+def _warn_once(reason: str) -> None:
+    _LOG.warning("The controller runs interpreted, several times slower: %s.", reason)
+
+
+def _is_whole(library: Path) -> bool:
+    try:
+        content = library.read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-_DIGEST_SIZE]).digest() == content[-_DIGEST_SIZE:]
+
+
+def _build(
+    source: str, command: list[str], library: Path, purpose: str, progress: Progress | None
+) -> None:
+    report = progress or _LOG.info
+    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
+        code, built = Path(scratch, "kernels.c"), Path(scratch, "kernels.so")
+        code.write_text(source)
+        report(f"Compiling {purpose}, once for this model")
+        start = time.monotonic()
+        with subprocess.Popen(
+            [*command, str(code), "-o", str(built), "-lm"],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        ) as process:
+            try:
+                while process.poll() is None:
+                    try:
+                        process.wait(_REPORT_EVERY)
+                    except subprocess.TimeoutExpired:
+                        report(f"Compiling {purpose}: {time.monotonic() - start:.0f} s")
+            finally:
+                process.kill()
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        content = built.read_bytes()
+        built.write_bytes(content + hashlib.sha256(content).digest())
+        built.replace(library)

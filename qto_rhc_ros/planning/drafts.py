@@ -1,0 +1,111 @@
+"""Guesses for problem P, made from the plant alone."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from scipy.spatial import cKDTree
+
+from qto_rhc_ros.design.pace import Pace
+from qto_rhc_ros.planning.calls import bind
+from qto_rhc_ros.planning.problem import Problem
+from qto_rhc_ros.plants.plant import Plant
+
+Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # times, states and the effort from each time
+
+_ROLLOUTS = 32  # in each direction
+_TIME_MATTERS = 0.25  # a whole horizon counts as this many standard deviations of mismatch
+
+
+def direct_path(
+    pace: Pace, start: np.ndarray, target: np.ndarray, effort: np.ndarray, horizon: float
+) -> Path:
+    """A smooth way from the start to the target that ignores the forces it would take."""
+    s = np.linspace(0, 1, 33)[:, None]
+    states = start + s * (target - start)
+    position, velocity = pace.positions, pace.velocities
+    travel, launch = target[position] - start[position], start[velocity] * horizon
+    states[:, position] = start[position] + travel * s**2 * (3 - 2 * s) + launch * s * (1 - s) ** 2
+    states[:, velocity] = (travel * 6 * s + launch * (1 - 3 * s)) * (1 - s) / horizon
+    return horizon * s[:, 0], states, np.tile(effort, (len(s), 1))
+
+
+class Meetings:
+    """Runs random bang-bang efforts forward from the start and backward from the goal.
+
+    Where two runs come closest they are joined. The result swings, pumps and turns as the plant
+    really can, and it settles at which turn of an angle the move stops.
+    """
+
+    def __init__(self, plant: Plant, advance: ca.Function) -> None:
+        """`advance` maps (x, (u, h)) to the state after h seconds."""
+        self._plant = plant
+        self._advance = advance.map(2 * _ROLLOUTS, "serial")
+
+    def path(
+        self, problem: Problem, goal: np.ndarray, horizon: float, steps: int, seed: int
+    ) -> Path | None:
+        """A way to the goal, of up to about `horizon`, from runs of `steps` steps each."""
+        plant, random = self._plant, np.random.default_rng(seed)
+        split = random.uniform(0.3, 0.8)
+        lengths = 1.2 * horizon / steps * np.array([split, split - 1])
+        efforts = self._bang_bang(problem, steps, random)
+        states = self._run(np.array([problem.start, goal]), efforts, lengths)
+
+        with np.errstate(invalid="ignore"):
+            inside = (states >= np.minimum(plant.state_min, problem.start)) & (np.abs(states) < 1e9)
+            inside &= states <= np.maximum(plant.state_max, problem.start)
+        alive = np.logical_and.accumulate(inside.all(axis=-1))
+        alive[0, :, 1:] = False
+        spread = np.where(plant.angles, 1.0, states[alive].std(axis=0) + 1e-12)
+        (ahead, runs), (behind, returns) = np.nonzero(alive[:, 0]), np.nonzero(alive[:, 1])
+        forward, backward = states[ahead, 0, runs], states[behind, 1, returns]
+        tree = cKDTree(self._embed(backward / spread), balanced_tree=False)
+        mismatch, nearest = tree.query(self._embed(forward / spread), eps=0.5)
+        duration = ahead * lengths[0] - behind[nearest] * lengths[1]
+        best = np.argmin(mismatch + _TIME_MATTERS * np.abs(duration / horizon - 0.9))
+
+        i, run, j, back = ahead[best], runs[best], behind[nearest[best]], returns[nearest[best]]
+        if i + j < steps // 4:
+            return None
+        first, second = states[: i + 1, 0, run], states[j::-1, 1, back]
+        miss = plant.difference(second[0], first[-1])
+        second = second + (first[-1] + miss - second[0])
+        times = np.concatenate([[0], np.cumsum(np.repeat(np.abs(lengths), [i, j]))])
+        share = (times / times[-1])[:, None]
+        # The miss is spread over the whole way.
+        joined = np.vstack(
+            [first + share[: i + 1] * miss, second[1:] + (share[i + 1 :] - 1) * miss]
+        )
+        held = np.vstack([efforts[:i, 0, run], efforts[:j, 1, back][::-1]])
+        return times, joined, np.vstack([held, held[-1]])
+
+    @staticmethod
+    def _bang_bang(problem: Problem, steps: int, random: np.random.Generator) -> np.ndarray:
+        """Efforts by (step, direction, run, input), each run switching at a rhythm of its own."""
+        shape = (2, _ROLLOUTS, len(problem.effort_min))
+        arcs = random.uniform(0.7, max(4.0, steps / 8), shape)
+        phase = np.cumsum(random.gamma(0.5, 2 * arcs / steps, (steps, *shape)), axis=0)
+        sign = 2 * ((phase + random.uniform(0, 2, shape)).astype(int) % 2) - 1
+        strength = np.minimum(random.uniform(0.2, 4, shape), 1)
+        middle = (problem.effort_max + problem.effort_min) / 2
+        return np.asarray(middle + sign * strength * (problem.effort_max - middle))
+
+    def _run(self, origins: np.ndarray, efforts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """States by (step, direction, run, state)."""
+        states = np.empty((len(efforts) + 1, 2, _ROLLOUTS, origins.shape[1]))
+        states[0] = origins[:, None]
+        now, then = np.empty_like(states[0]), np.empty_like(states[0])
+        held = np.empty((2, _ROLLOUTS, efforts.shape[-1] + 1))
+        held[..., -1] = lengths[:, None]
+        advance = bind(self._advance, [now, held], [then])
+        for step, effort in enumerate(efforts):
+            now[...], held[..., :-1] = states[step], effort
+            advance()
+            states[step + 1] = then
+        return states
+
+    def _embed(self, points: np.ndarray) -> np.ndarray:
+        """Puts each angle on its circle, so that whole turns are no distance."""
+        angles = points[:, self._plant.angles]
+        return np.hstack([points[:, ~self._plant.angles], np.cos(angles), np.sin(angles)])

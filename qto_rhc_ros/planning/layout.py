@@ -1,0 +1,44 @@
+"""Named fields in a flat row of numbers, read the same way by NumPy and by CasADi."""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+from typing import Any
+
+import casadi as ca
+
+
+class Layout:
+    """The order and shapes of the fields of a row. Matrices are stored column by column."""
+
+    def __init__(self, **shapes: int | tuple[int, int]) -> None:
+        self._shapes = {
+            name: shape if isinstance(shape, tuple) else (shape, 1)
+            for name, shape in shapes.items()
+        }
+        self._slices: dict[str, slice] = {}
+        self.size = 0
+        for name, (rows, columns) in self._shapes.items():
+            self._slices[name] = slice(self.size, self.size + rows * columns)
+            self.size += rows * columns
+
+    def __getitem__(self, name: str) -> slice:
+        """Where a field lies in the row."""
+        return self._slices[name]
+
+    def symbol(self) -> tuple[ca.SX, SimpleNamespace]:
+        """A symbolic row, and its fields as attributes."""
+        row = ca.SX.sym("row", self.size)
+        fields = {
+            name: ca.reshape(row[self._slices[name], 0], *shape)
+            for name, shape in self._shapes.items()
+        }
+        return row, SimpleNamespace(**fields)
+
+    def pack(self, **fields: Any) -> ca.SX:
+        """A dense symbolic row. Fields that are not given are zero."""
+        row = ca.SX.zeros(self.size)
+        for name, value in fields.items():
+            if ca.SX(value).numel():
+                row[self._slices[name]] = ca.densify(ca.vec(ca.SX(value)))
+        return row

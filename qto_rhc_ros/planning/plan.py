@@ -1,0 +1,67 @@
+"""A plan, and the draft that a solver turns into one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qto_rhc_ros.planning.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """What stays the same for every plan of one move, from its search to its end.
+
+    Attributes:
+        target: The goal, with the whole turns of each angle at which the move stops.
+        scale: How far each state travels, then how long the move takes, then each effort's range.
+        interval: The length that intervals of the grid's tail should have, in seconds.
+    """
+
+    target: np.ndarray
+    scale: np.ndarray
+    interval: float
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A guess: N + 1 times from 0, a state at each, and N efforts."""
+
+    move: Move
+    times: np.ndarray
+    states: np.ndarray
+    efforts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Draft):
+    """A solution of problem P. Each effort is held from its time to the next.
+
+    Attributes:
+        problem: The problem that it solves.
+        value: V, the cost (2.1).
+        penalty: The price paid beside V for passing a state limit or using the effort reserve.
+        running: ∫L over each interval.
+        terminal: q at the last state.
+        feedback: How the first effort changes with the start, (m, n).
+        nodes: The solver's variables with their multipliers, to start the next solve from.
+    """
+
+    problem: Problem
+    value: float
+    penalty: float
+    running: np.ndarray
+    terminal: float
+    feedback: np.ndarray
+    nodes: np.ndarray
+
+    @property
+    def horizon(self) -> float:
+        """T, in seconds."""
+        return float(self.times[-1])
+
+    @property
+    def price(self) -> float:
+        """What the solver minimised, and what plans are compared by."""
+        return self.value + self.penalty
