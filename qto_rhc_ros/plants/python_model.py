@@ -67,8 +67,8 @@ class _Watcher:
         """Call the function, and watch it unless a real profiler is at work."""
         watching = sys.getprofile() is None
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-            # CasADi 3.8 writes a page about numpy.sin(symbol), which works.
-            warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
+            # CasADi warns of NumPy functions on symbols. Each either works or is reported here.
+            warnings.filterwarnings("ignore", r"\s*(casadi: a numpy|Implicit conversion of symb)")
             if watching:
                 sys.setprofile(self)
             try:

@@ -52,7 +52,11 @@ def find_function(model: str) -> Callable[..., Any]:
 def is_users(frame: types.FrameType) -> bool:
     """Whether a frame runs the user's code, rather than a library's or this package's loader."""
     module = str(frame.f_globals.get("__name__"))
-    return module.partition(".")[0] not in _LIBRARIES and not module.startswith(f"{__package__}.")
+    return not (
+        module.partition(".")[0] in _LIBRARIES
+        or module.startswith(f"{__package__}.")
+        or frame.f_code.co_filename.startswith("<")
+    )
 
 
 def locate(error: BaseException) -> str:

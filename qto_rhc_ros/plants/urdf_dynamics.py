@@ -15,6 +15,7 @@ import numpy as np
 
 from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.parameters import refuse_unknown
+from qto_rhc_ros.plants.urdf_elements import inertia_attributes
 from qto_rhc_ros.plants.urdf_tree import Joint
 
 _ROUND_OFF = 1e-9  # Relative. Covers π/2 written with nine decimals.
@@ -78,10 +79,7 @@ def _plain_urdf(joints: Sequence[Joint]) -> str:
     parts = ['<robot name="plant"><link name="base"/>']
     for index, joint in enumerate(joints):
         tensor = _snap(joint.inertia.tensor, np.abs(joint.inertia.tensor).max())
-        moments = " ".join(
-            f'i{"xyz"[row]}{"xyz"[column]}="{tensor[row, column]:.17g}"'
-            for row, column in zip(*np.triu_indices(3), strict=True)
-        )
+        moments = " ".join(f'{key}="{text}"' for key, text in inertia_attributes(tensor).items())
         axis = _snap(joint.axis, 1.0)
         parent = "base" if joint.parent is None else f"link{joint.parent}"
         parts.append(

@@ -11,6 +11,7 @@ import numpy as np
 from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.urdf_document import XACRO_ADVICE
 
+_MOMENTS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 _NO_LIMIT = 1e9  # Converters from SDF write 1e16 for "none".
 
 
@@ -95,14 +96,19 @@ def read_inertia(link: Element, link_pose: np.ndarray) -> Inertia:
     """Return a link's inertia in the frame in which the link has `link_pose`; zero if none."""
     (mass,) = read_numbers(link, "inertial/mass", "value", 0)
     xx, xy, xz, yy, yz, zz = (
-        read_numbers(link, "inertial/inertia", name, 0)[0]
-        for name in ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
+        read_numbers(link, "inertial/inertia", name, 0)[0] for name in _MOMENTS
     )
     if min(mass, xx, yy, zz) < 0:
         raise ModelError(f"{_label(link)} has a negative mass or moment of inertia.")
     tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     pose = link_pose @ read_pose(link, "inertial/origin")
     return Inertia(float(mass), pose[:3, 3], pose[:3, :3] @ tensor @ pose[:3, :3].T)
+
+
+def inertia_attributes(tensor: np.ndarray) -> dict[str, str]:
+    """Return a tensor as the attributes of an ``<inertia>``, with every digit."""
+    entries = tensor[np.triu_indices(3)]
+    return {name: f"{entry:.17g}" for name, entry in zip(_MOMENTS, entries, strict=True)}
 
 
 def read_limits(joint: Element) -> Limits:

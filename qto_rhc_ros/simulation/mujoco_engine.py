@@ -14,7 +14,12 @@ from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.plants.names import interface_of, joint_of
 from qto_rhc_ros.plants.urdf_document import is_urdf, read_document
 from qto_rhc_ros.plants.urdf_dynamics import UrdfParameters
-from qto_rhc_ros.plants.urdf_elements import read_limits
+from qto_rhc_ros.plants.urdf_elements import (
+    inertia_attributes,
+    read_inertia,
+    read_limits,
+    read_numbers,
+)
 
 _LONGEST_STEP = 1e-3  # Seconds.
 _PHYSICAL_TAGS = {
@@ -97,6 +102,8 @@ def load_mujoco_model(path: str) -> Any:
             element[:] = [child for child in element if child.tag in _PHYSICAL_TAGS[element.tag]]
             if element.tag == "joint" and element.get("type") != "fixed":
                 _spell_out(element)
+            if read_numbers(element, "inertial/origin", "rpy", 0, 0, 0).any():
+                _unrotate_inertia(element)
             robot.append(element)
     for repairs in ({}, _REPAIRS):
         compiler.attrib = {"fusestatic": "false", **repairs}
@@ -116,6 +123,15 @@ def _spell_out(joint: ElementTree.Element) -> None:
     if math.isfinite(limits.lower) or math.isfinite(limits.upper):
         lower, upper = np.clip([limits.lower, limits.upper], -1e9, 1e9)
         ElementTree.SubElement(joint, "limit", lower=str(lower), upper=str(upper))
+
+
+def _unrotate_inertia(link: ElementTree.Element) -> None:
+    """Give the inertia along the link's axes, because MuJoCo 3 drops its frame's rotation."""
+    tensor = read_inertia(link, np.eye(4)).tensor
+    for origin in link.iterfind("inertial/origin"):
+        origin.set("rpy", "0 0 0")
+    for inertia in link.iterfind("inertial/inertia"):
+        inertia.attrib = inertia_attributes(tensor)
 
 
 def _import_mujoco() -> ModuleType:

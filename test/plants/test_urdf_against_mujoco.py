@@ -1,7 +1,10 @@
 """Seeded random robots, which MuJoCo reads from the same text."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from qto_rhc_ros.plants.geometry import load_skeleton
 from qto_rhc_ros.plants.loading import load_plant
@@ -61,6 +64,22 @@ def random_robot(random, count, *, tree=False, square=False):
     return f'<robot name="random">{compiler}{"".join(parts)}</robot>'
 
 
+def read_in_mujoco(text):
+    """Older releases drop an inertial frame's rotation and find principal axes only to 1e-6."""
+    model = mujoco.MjModel.from_xml_string(text)
+    if tuple(map(int, mujoco.__version__.split(".")[:2])) >= (4, 2):
+        return model
+    for link in ElementTree.fromstring(text).iterfind("link[inertial]"):
+        frame, _, moments = link[0]
+        turn = Rotation.from_euler("xyz", np.array(frame.get("rpy").split(), float))
+        tensor = [[float(moments.get(f"i{min(a, b)}{max(a, b)}")) for b in "xyz"] for a in "xyz"]
+        body = model.body(link.get("name"))
+        body.inertia[:], axes = np.linalg.eigh(tensor)
+        turn = turn * Rotation.from_matrix(axes * np.linalg.det(axes))
+        body.iquat[:], body.sameframe[:] = np.roll(turn.as_quat(), 1), 0
+    return model
+
+
 def state_names(count):
     return [f"j{index}/{kind}" for index in range(count) for kind in ("position", "velocity")]
 
@@ -80,7 +99,7 @@ def test_accelerations_match_mujoco(section, tmp_path, count, shape):
     states = random.permutation(state_names(count)).tolist()
     driven = [f"j{index}" for index in random.permutation(count)[: random.integers(count) + 1]]
     plant = load_plant(section("robot.urdf", states, [f"{joint}/effort" for joint in driven]))
-    model = mujoco.MjModel.from_xml_string(text)
+    model = read_in_mujoco(text)
     data = mujoco.MjData(model)
     for _ in range(10):
         x, u = random.uniform(-2, 2, 2 * count), random.uniform(-5, 5, len(driven))
@@ -105,7 +124,7 @@ def test_skeleton_is_where_mujoco_has_the_links(section, tmp_path, seed):
     (tmp_path / "robot.urdf").write_text(text)
     states, x = random.permutation(state_names(5)).tolist(), random.uniform(-2, 2, 10)
     skeleton = load_skeleton(section("robot.urdf", states, ["j0/effort"]))
-    model = mujoco.MjModel.from_xml_string(text)
+    model = read_in_mujoco(text)
     data = mujoco.MjData(model)
     place(data, states, x)
     mujoco.mj_forward(model, data)
