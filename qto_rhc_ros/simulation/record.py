@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import itertools
@@ -18,7 +19,10 @@ import numpy as np
 
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.config.writing import to_parameters
-from qto_rhc_ros.errors import RecordError
+from qto_rhc_ros.errors import ModelError, RecordError
+from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.urdf_document import is_urdf
+from qto_rhc_ros.plants.urdf_tree import JointType, read_joints
 from qto_rhc_ros.simulation.output_file import check_writable, replacing
 from qto_rhc_ros.simulation.record_format import column_names, comment_lines, text_cell
 
@@ -71,7 +75,7 @@ class RunRecord:
             return np.array([getattr(row, name) for row in rows], dtype=float)
 
         return cls(
-            parameters=to_parameters(config),
+            parameters=run_parameters(config),
             states=states,
             inputs=inputs,
             time=column("time"),
@@ -92,6 +96,20 @@ class RunRecord:
             yield Row(*fields)
 
 
+def run_parameters(config: Config) -> dict[str, Any]:
+    """Return the flat parameters of a record: those of `config`, and a URDF's own angles.
+
+    With them a record can be judged on a machine that lacks the URDF.
+    """
+    parameters = to_parameters(config)
+    with contextlib.suppress(ModelError):
+        joints = read_joints(config.plant.model) if is_urdf(config.plant.model) else ()
+        if any(joint.type is JointType.CONTINUOUS for joint in joints):
+            plant = load_plant(config.plant)
+            parameters["plant.angles"] = list(itertools.compress(plant.states, plant.angles))
+    return parameters
+
+
 def write_record(record: RunRecord, path: str | os.PathLike[str]) -> None:
     """Write `record` as CSV. A file at `path` is replaced only once the new one is complete."""
     with replacing(path) as file:
@@ -110,7 +128,7 @@ class RecordWriter:
     def __init__(self, path: str | os.PathLike[str], config: Config) -> None:
         check_writable(path)
         self._path = Path(path).resolve()
-        self._head = _head(to_parameters(config), config.plant.states, config.plant.inputs)
+        self._head = _head(run_parameters(config), config.plant.states, config.plant.inputs)
         self._rows: queue.SimpleQueue[Row | None] = queue.SimpleQueue()
         self._loss: str | None = None
         self._thread = threading.Thread(target=self._write_rows, name="record", daemon=True)

@@ -20,7 +20,7 @@ VERSION_KEY = "format_version"
 CONTROLLER_COLUMNS = ("horizon", "value", "epsilon", "rho", "mode", "step_ms")
 
 _CONSTANTS = {"true": True, "false": False, "null": None}
-_PARAMETER_LINE = re.compile(r"#\s*([\w.%/~-]+):(?:\s+(.*))?")
+_PARAMETER_LINE = re.compile(r"#\s*([a-z][\w.%/~-]*):(?:\s+(.*))?")
 _CELL_BREAKS = re.compile(r"[;%\x00-\x1f]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 

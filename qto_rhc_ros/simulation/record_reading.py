@@ -28,6 +28,7 @@ from qto_rhc_ros.simulation.record_format import (
 _SEPARATORS = ",;\t|"
 _PADDING = _SEPARATORS + '"\0 \xa0'
 _MAX_TITLE_LINES = 20
+_ERROR_CELL = re.compile(r'#[#A-Z/0]+[!?]?"?[,;\t]')  # such as #VALUE!, in place of a time
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}([.,' \xa0\u202f]\d{3})+([.,]\d+)?")
 
@@ -112,7 +113,7 @@ def _split(lines: _Lines) -> tuple[dict[str, Any], _Lines]:
     table = []
     for number, line in lines:
         bare = line.strip(_PADDING + "\ufeff")
-        if not bare.startswith("#"):
+        if not bare.startswith("#") or _ERROR_CELL.match(bare):
             if bare:
                 table.append((number, line))
         elif entry := parse_comment(bare):

@@ -1,0 +1,119 @@
+"""Every subcommand's arguments. A subcommand NAME is carried out by ``cli.NAME.run``."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import Any, NoReturn
+
+_CONFIG = "a parameter file, or the name of a shipped one such as pendulum"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib import metadata
+
+        try:
+            print(f"qto_rhc {metadata.version('qto_rhc_ros')}")
+        except metadata.PackageNotFoundError:
+            print("qto_rhc (a checkout that is not installed)")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = _Parser(prog="qto_rhc", description="Quasi time optimal receding horizon control.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        subparser = commands.add_parser(name, help=purpose, description=description)
+        subparser.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="override a parameter, such as adaptation.box=[0.2,0.2]; any number of times",
+        )
+        return subparser
+
+    design = command("design", "check a parameter file, and print K, H and alpha")
+    design.add_argument("config", metavar="CONFIG", help=_CONFIG)
+    design.add_argument("--json", action="store_true", help="print one JSON object")
+
+    for name, purpose in (
+        ("simulate", "run the closed loop without ROS, as fast as it computes"),
+        ("demo", "run the controller and the simulator as ROS 2 nodes, with a live line"),
+    ):
+        run = command(name, purpose)
+        run.epilog = "The exit status is 1 if the run did not settle."
+        _add_run_arguments(run)
+        run.add_argument("--out", metavar="RUN.csv", help="write the run record there")
+
+    report = command("report", "draw the figures of a run")
+    report.add_argument("run", metavar="RUN", help="a run record, or a rosbag2 folder or file")
+    report.add_argument("--out", metavar="FILE.html", help="the page (default: RUN with .html)")
+    report.add_argument("--png", metavar="DIR", help="write PNG files; a page only with --out")
+    report.add_argument(
+        "--config",
+        metavar="CONFIG",
+        help="the file that gives the model, and all parameters where RUN has none",
+    )
+    _add_tolerance(report)
+
+    sweep = command("sweep", "simulate over ranges of one or two parameters, on all cores")
+    _add_run_arguments(sweep)
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=VALUES",
+        help="VALUES is A,B,C or FIRST:LAST:COUNT; a number sets every entry of a vector",
+    )
+    sweep.add_argument(
+        "--out", metavar="FILE.png", default="sweep.png", help="the plot (default: sweep.png)"
+    )
+    return parser
+
+
+def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the parameters given with ``--set``. Raises ConfigError."""
+    from qto_rhc_ros.config.loading import parse_override
+
+    return dict(parse_override(text) for text in arguments.set)
+
+
+def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help=_CONFIG)
+    parser.add_argument(
+        "--duration",
+        type=_positive,
+        metavar="S",
+        help="seconds after the first command (default: until it has settled)",
+    )
+    _add_tolerance(parser)
+
+
+def _add_tolerance(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tolerance",
+        type=_positive,
+        metavar="E",
+        help="settled means every state stays this near its goal (default: 0.05)",
+    )
+
+
+def _positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number above 0")
+    return value

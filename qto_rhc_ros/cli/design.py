@@ -1,0 +1,57 @@
+"""``qto_rhc design``: check a parameter file, and print K, H and α."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+
+import numpy as np
+
+from qto_rhc_ros.cli.arguments import overrides
+from qto_rhc_ros.cli.terminal import Terminal
+from qto_rhc_ros.config.loading import load_config
+from qto_rhc_ros.design.advice import warnings
+from qto_rhc_ros.design.goal import design_goal
+from qto_rhc_ros.plants.loading import load_plant
+
+
+def run(arguments: Namespace, terminal: Terminal) -> int:
+    """Print the design for the file's goal. Warnings go to stderr."""
+    config = load_config(arguments.config, overrides(arguments))
+    terminal.progress("Searching for the largest terminal set")
+    plant = load_plant(config.plant)
+    design = design_goal(plant, config)
+    advice = warnings(plant, config, design)
+    if arguments.json:
+        fields = {
+            "gain": design.gain.tolist(),
+            "riccati": design.riccati.tolist(),
+            "alpha": float(design.alpha),
+            "max_alpha": float(design.max_alpha),
+            "goal": design.goal.tolist(),
+            "holding_effort": design.effort.tolist(),
+            "warnings": advice,
+        }
+        terminal.result(json.dumps(fields))
+    else:
+        lines = [
+            f"states          {', '.join(plant.states)}",
+            f"inputs          {', '.join(plant.inputs)}",
+            _matrix("goal", design.goal),
+            _matrix("holding effort", design.effort),
+            _matrix("gain K", design.gain),
+            _matrix("Riccati H", design.riccati),
+            _matrix("alpha", design.alpha),
+            _matrix("largest alpha", design.max_alpha),
+        ]
+        terminal.result("\n".join(lines))
+    for text in advice:
+        terminal.note(f"warning: {text}")
+    return 0
+
+
+def _matrix(label: str, values: np.ndarray | float) -> str:
+    cells = [[f"{value + 0.0:.6g}" for value in row] for row in np.atleast_2d(values)]
+    width = max(len(cell) for row in cells for cell in row) if len(cells) > 1 else 0
+    rows = ["  ".join(cell.rjust(width) for cell in row) for row in cells]
+    return f"{label:16}" + f"\n{'':16}".join(rows)

@@ -1,0 +1,1 @@
+"""Figures from a run record, as one page or as pictures."""

@@ -1,0 +1,61 @@
+"""A summary in words: the same few lines for the terminal and for the page."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qto_rhc_ros.simulation.summary import FINE_TOLERANCE, Summary
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A number with its unit, what it is, and what a reader needs to judge it."""
+
+    label: str
+    value: str
+    remark: str = ""
+
+
+def headlines(summary: Summary) -> list[Headline]:
+    """Return the outcome, the times to B and to settle, and the step times."""
+    settling = f"within {summary.tolerance:g} for good"
+    if summary.time_to_settle_finely is not None and summary.tolerance > FINE_TOLERANCE:
+        settling += f"; within {FINE_TOLERANCE:g} from {seconds(summary.time_to_settle_finely)}"
+    ending = f"{summary.final_error:.2g} from the goal after {seconds(summary.duration)}"
+    if summary.faults > summary.ended_in_fault:
+        ending += f"; {summary.faults} fault{'s' * (summary.faults > 1)}"
+    lines = [
+        Headline("result", _outcome(summary), ending),
+        Headline("time to B", seconds(summary.time_to_box), "inside the box for good"),
+        Headline("time to settle", seconds(summary.time_to_settle), settling),
+    ]
+    if steps := summary.step_times:
+        late = round(100 * steps.late_share, 2)
+        spread = (
+            f"median; 99th percentile {_milliseconds(steps.p99)}, worst "
+            f"{_milliseconds(steps.worst)}; {late:g} % over the sample time"
+        )
+        lines.append(Headline("step time", _milliseconds(steps.median), spread))
+    return lines
+
+
+def as_text(lines: list[Headline]) -> str:
+    """Return headlines as a small table for a terminal."""
+    return "\n".join(
+        f"{line.label:16}{line.value}{f' ({line.remark})' if line.remark else ''}" for line in lines
+    )
+
+
+def _outcome(summary: Summary) -> str:
+    if summary.ended_in_fault:
+        return "ended in a fault"
+    return "settled" if summary.settled else "did not settle"
+
+
+def seconds(time: float | None) -> str:
+    """Return a time with its unit, or "never"."""
+    return "never" if time is None else f"{time:.{3 if 0 < time < 1 else 2}f} s"
+
+
+def _milliseconds(time: float) -> str:
+    return f"{time:.0f} ms" if time >= 100 else f"{time:.3g} ms"
