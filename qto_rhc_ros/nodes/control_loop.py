@@ -13,7 +13,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from qto_rhc_ros.control.controller import Controller
+from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError, RecordError
 from qto_rhc_ros.nodes import messages, topics
 from qto_rhc_ros.nodes.running import steady_timer
@@ -43,19 +43,19 @@ class ControlLoop:
     def __init__(
         self,
         node: Node,
-        controller: Controller,
+        law: ControlLaw,
         solver: SolverProcess,
         commands: Publisher,
         on_change: Callable[[], None],
     ) -> None:
-        config = controller.config
+        config = law.config
         self._node = node
-        self._controller = controller
+        self._law = law
         self._solver = solver
         self._on_change = on_change
         self._layout = JointLayout(config.plant.states)
         self.supervisor = Supervisor(
-            controller,
+            law,
             solver,
             lambda effort: commands.publish(Float64MultiArray(data=effort.tolist())),
             lambda line: node.get_logger().warning(line),
@@ -101,11 +101,9 @@ class ControlLoop:
 
     def _on_goal(self, message: JointState) -> None:
         try:
-            goal = self._layout.with_positions(
-                self._controller.goal, messages.joint_values(message)
-            )
-            if not np.array_equal(goal, self._controller.goal):
-                self._controller.set_goal(goal)
+            goal = self._layout.with_positions(self._law.goal, messages.joint_values(message))
+            if not np.array_equal(goal, self._law.goal):
+                self._law.set_goal(goal)
                 self._node.get_logger().info(f"new goal: {goal.tolist()}")
         except QtoRhcError as error:
             self._node.get_logger().error(f"goal refused: {error}", throttle_duration_sec=1.0)
@@ -145,17 +143,17 @@ class ControlLoop:
     def _append(self, record: RecordWriter, now: float, status: Status) -> None:
         if not math.isnan(self._recorded_at):
             elapsed = now - self._recorded_at
-            self._record_time += elapsed if elapsed > 0 else self._controller.config.sample_time
+            self._record_time += elapsed if elapsed > 0 else self._law.config.sample_time
         self._recorded_at = now
         state = self.supervisor.states.newest()
         if math.isfinite(status.horizon):
-            state = np.where(np.isnan(state), self._controller.estimate.state, state)
+            state = np.where(np.isnan(state), self._law.estimate.state, state)
         record.append(row_of(self._record_time, state, status))
 
     def _publish_plan(self) -> None:
-        plan, start = self._controller.plan, self._controller.plan_start
+        plan, start = self._law.plan, self._law.plan_start
         if plan is not None and self._plans.get_subscription_count():
-            inputs = self._controller.config.plant.inputs
+            inputs = self._law.config.plant.inputs
             self._plans.publish(messages.trajectory(plan, start, self._layout, inputs))
 
     def _deepen_state_queue(self) -> None:

@@ -17,7 +17,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64MultiArray
 
-from qto_rhc_ros.control.controller import Controller
+from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError
 from qto_rhc_ros.nodes import diagnostics, topics
 from qto_rhc_ros.nodes.control_loop import ControlLoop
@@ -44,8 +44,8 @@ class ControllerNode(LifecycleNode):
         self._config = read_config(self)
         if self._config.record:
             check_writable(self._config.record)
-        self._controller = Controller(self._config, lambda line: self.get_logger().info(line))
-        safe_effort(self._controller)
+        self._law = ControlLaw(self._config, lambda line: self.get_logger().info(line))
+        safe_effort(self._law)
         if self._config.simulator.lockstep:
             self.set_parameters([Parameter("use_sim_time", value=True)])
         self._solver: SolverProcess | None = None
@@ -71,7 +71,7 @@ class ControllerNode(LifecycleNode):
                     self._release("stopping")
                     return TransitionCallbackReturn.FAILURE
                 self._report()
-            self._loop = ControlLoop(self, self._controller, solver, self._commands, self._report)
+            self._loop = ControlLoop(self, self._law, solver, self._commands, self._report)
         except Exception as error:  # rclpy would swallow it without a word
             self._release(f"configuring failed: {error}")
             self.get_logger().error(self._idle_reason)
@@ -106,7 +106,6 @@ class ControllerNode(LifecycleNode):
         self._report()
         with contextlib.suppress(RuntimeError):  # not every middleware can wait
             self._commands.wait_for_all_acked(Duration(seconds=_LAST_COMMAND_WAIT))
-        self._controller.close()
         super().destroy_node()
 
     def _autostart(self) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.config.writing import to_yaml
-from qto_rhc_ros.control.controller import Controller
+from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError
 from qto_rhc_ros.nodes.isolation import isolated_environment
 from qto_rhc_ros.simulation.ending import Ending
@@ -51,7 +51,7 @@ def run_demo(
         QtoRhcError: The parameters are unfit, a node ended, or commands stayed away.
     """
     ending = Ending(config, SimulatedMachine(config).plant, duration)
-    Controller(config, progress).close()  # refuses a bad file and fills the cache, with progress
+    ControlLaw(config, progress)  # refuses a bad file and fills the cache, with progress
     if progress is not None:
         progress("Starting the nodes")
     with tempfile.TemporaryDirectory(prefix="qto_rhc_demo_") as folder:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from qto_rhc_ros.control.controller import Controller
+from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.errors import ConfigError, QtoRhcError
 from qto_rhc_ros.realtime.freeze import FreezeDetector
@@ -35,20 +35,20 @@ class Supervisor:
 
     def __init__(
         self,
-        controller: Controller,
+        law: ControlLaw,
         solver: Solver,
         send: Callable[[NDArray[np.float64]], None],
         log: Callable[[str], None],
     ) -> None:
-        config = controller.config
-        self._controller = controller
+        config = law.config
+        self._law = law
         self._config = config
         self._solver = solver
         self._send = send
         self._log = log
-        self._safe_effort = safe_effort(controller)
+        self._safe_effort = safe_effort(law)
         self._freeze = FreezeDetector(
-            controller.plant, config.adaptation.box, config.safety.frozen_timeout
+            law.plant, config.adaptation.box, config.safety.frozen_timeout
         )
         self.states = StateTable(JointLayout(config.plant.states), config.safety.state_timeout)
         self.status = Status(Mode.INACTIVE)
@@ -88,7 +88,7 @@ class Supervisor:
                 return self.status
             self._issue(step, now, gap, started)
             if self._solver.idle:
-                self._solver.submit(self._controller.request(now + self._config.sample_time))
+                self._solver.submit(self._law.request(now + self._config.sample_time))
         except QtoRhcError as error:
             self._fail(str(error))
             self._fall_back(now)
@@ -108,7 +108,7 @@ class Supervisor:
         for values, _ in samples:
             self._freeze.observe(values)
         if self._controlling and self._last_effort is not None and not self._config.dry_run:
-            self._freeze.advance(now, self._last_effort, lambda: self._controller.estimate)
+            self._freeze.advance(now, self._last_effort, lambda: self._law.estimate)
         problem = self.states.problem(now) or self._freeze.problem()
         if self.status.mode is Mode.FAULT:
             if problem or not safety.auto_resume:
@@ -124,28 +124,27 @@ class Supervisor:
             return None
         for values, stamp in samples:
             self._observing = True
-            self._controller.observe(values, stamp)
+            self._law.observe(values, stamp)
         if not self._controlling:
             return self._first_step(now)
-        step = self._sound(self._controller.command(now))
+        step = self._sound(self._law.command(now))
         if step is None:
             self._fail(f"no plan is left: {self.solver_failure or 'the solver has not answered'}")
         return step
 
     def _first_step(self, now: float) -> Step | None:
-        if not self._controller.ready:
+        if not self._law.ready:
             self.status = Status(Mode.WAITING, "more states are needed to estimate velocities")
             return None
         if not self._told_of_velocities and (missing := self.states.unmeasured()):
             self._told_of_velocities = True
             self._log(f"no velocity in the states: {show_names(missing)} estimated from positions")
-        if self._controller.plan is None and self._solver.idle:
-            self._solver.submit(self._controller.request(now))
+        if self._law.plan is None and self._solver.idle:
+            self._solver.submit(self._law.request(now))
             self._collect()
-        if self._controller.plan is not None:
-            step = self._sound(self._controller.command(now))
-            if step is not None:
-                return step
+        if (step := self._sound(self._law.command(now))) is not None:
+            return step
+        if self._law.plan is not None:  # it gave no usable effort
             self._start_afresh("")
         reason = "searching for a first plan"
         self.status = Status(Mode.WAITING, "; ".join(filter(None, [reason, self.solver_failure])))
@@ -153,7 +152,7 @@ class Supervisor:
 
     def _sound(self, step: Step | None) -> Step | None:
         """The last check before the actuators: a step with an unfit effort counts as none."""
-        plant = self._controller.plant
+        plant = self._law.plant
         if step is None:
             return None
         within = (plant.effort_min <= step.effort) & (step.effort <= plant.effort_max)
@@ -165,7 +164,7 @@ class Supervisor:
             return
         self._solve_seconds = outcome.seconds
         if outcome.answer is not None:
-            self._controller.accept(outcome.answer)
+            self._law.accept(outcome.answer)
         else:
             self.counts.failed_solves += 1
             if not self.solver_failure:
@@ -174,7 +173,7 @@ class Supervisor:
 
     def _issue(self, step: Step, now: float, gap: float, started: float) -> None:
         if self._config.dry_run:
-            self._controller.applied(self._safe_effort, now)
+            self._law.applied(self._safe_effort, now)
         else:
             self._send(step.effort)
         self._last_effort = step.effort
@@ -213,7 +212,7 @@ class Supervisor:
             self._send(self._safe_effort)
         self._last_effort = self._safe_effort
         if self.status.mode is Mode.WAITING:
-            self._controller.applied(self._safe_effort, now)
+            self._law.applied(self._safe_effort, now)
         self.status = Status(self.status.mode, self.status.reason, self._safe_effort)
 
     def _fail(self, reason: str) -> None:
@@ -229,18 +228,18 @@ class Supervisor:
             self._start_afresh("time jumped back")
 
     def _start_afresh(self, reason: str) -> None:
-        self._controller.reset()
+        self._law.reset()
         self._observing = False
         self.status = Status(Mode.WAITING, reason)
 
 
-def safe_effort(controller: Controller) -> NDArray[np.float64]:
+def safe_effort(law: ControlLaw) -> NDArray[np.float64]:
     """``safety.effort``, checked against the plant's limits, which may come from a URDF.
 
     Raises:
         ConfigError: It is outside them.
     """
-    effort, plant = controller.config.safety.effort, controller.plant
+    effort, plant = law.config.safety.effort, law.plant
     if np.any(effort < plant.effort_min) or np.any(effort > plant.effort_max):
         raise ConfigError(
             f"safety.effort is {effort.tolist()}: it must lie within the effort limits, "

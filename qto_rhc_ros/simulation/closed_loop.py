@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.control.controller import Controller
+from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import PlanningError, StateError
 from qto_rhc_ros.realtime.solver import InlineSolver
 from qto_rhc_ros.realtime.status import Status
@@ -47,24 +47,24 @@ def simulate(
     # Only the newest state is used, so those between two ticks matter only if it can be lost.
     messages = max(1, round(config.simulator.rate * delta)) if config.simulator.dropout else 1
     rows = []
-    with Controller(config, progress) as controller:
-        solver = InlineSolver(controller.planner)
-        supervisor = Supervisor(controller, solver, machine.command, _LOG.info)
-        supervisor.activate()
-        if progress is not None:
-            progress("Searching for the first plan")
-        start, status = _first_command(supervisor, machine, delta)
-        for step in itertools.count():
-            rows.append(row_of(step * delta, machine.state, status))
-            if on_row is not None:
-                on_row(rows[-1])
-            if ending.reached(rows[-1]):
-                break
-            for message in range(1, messages + 1):
-                time = (step + message / messages) * delta
-                machine.advance(time)
-                _measure(supervisor, machine, start + time)
-            status = supervisor.tick(start + time)
+    law = ControlLaw(config, progress)
+    solver = InlineSolver(law.planner)
+    supervisor = Supervisor(law, solver, machine.command, _LOG.info)
+    supervisor.activate()
+    if progress is not None:
+        progress("Searching for the first plan")
+    start, status = _first_command(supervisor, machine, delta)
+    for step in itertools.count():
+        rows.append(row_of(step * delta, machine.state, status))
+        if on_row is not None:
+            on_row(rows[-1])
+        if ending.reached(rows[-1]):
+            break
+        for message in range(1, messages + 1):
+            time = (step + message / messages) * delta
+            machine.advance(time)
+            _measure(supervisor, machine, start + time)
+        status = supervisor.tick(start + time)
     return RunRecord.from_rows(config, rows)
 
 
