@@ -43,6 +43,14 @@ def build_parser() -> argparse.ArgumentParser:
         )
         return subparser
 
+    init = command("init", "write a commented parameter file for a model")
+    init.add_argument(
+        "model",
+        metavar="MODEL",
+        help="a built-in name, FILE.py:FUNCTION, MODULE:FUNCTION or a URDF",
+    )
+    init.add_argument("--out", metavar="FILE.yaml", help="a new file (default: print it)")
+
     design = command("design", "check a parameter file, and print K, H and alpha")
     design.add_argument("config", metavar="CONFIG", help=_CONFIG)
     design.add_argument("--json", action="store_true", help="print one JSON object")
