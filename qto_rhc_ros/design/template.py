@@ -102,7 +102,7 @@ def commented_file(parameters: Mapping[str, Any], guessed: bool) -> str:
         opened, indent = groups, "  " * (len(groups) + 2)
         if comment := _GUESSED if guessed and "plant.effort" in name else _COMMENTS.get(name):
             lines.append(f"{indent}# {comment}")
-        lines.append(f"{indent}{key}: {yaml_value(parameters[name])}")
+        lines.append(f"{indent}{key}: {yaml_value(np.asarray(parameters[name]).tolist())}")
     return "\n".join(lines) + "\n"
 
 
