@@ -22,13 +22,11 @@
       cost_factor: 1.1                          # k; the paper asks only for k > 1
       rho: 100.0                                # the first ρ
       gamma: 2.0                                # γ, by which step 2a raises ρ
-      max_rho: .inf                             # as in the paper: no bound on ρ
       relax_rho: false                          # as in the paper: ρ never falls
     effort_reserve: 0.0                         # as in the paper: plans use the whole effort
-    search_again: false                         # as in the paper: each plan follows from the last
     estimator:
       enabled: false                            # as in the paper: the model and states are exact
     simulator:
       initial_state: [0.0, 0.04, 0.0, 0.0]      # at rest, with the pole leaning
 
-# For a real machine, delete the five lines marked "as in the paper", and alpha.
+# For a real machine, delete the three lines marked "as in the paper", and alpha.

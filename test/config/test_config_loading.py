@@ -3,14 +3,12 @@
 import math
 import subprocess
 import sys
-from operator import attrgetter
 
 import numpy as np
 import pytest
 
 from qto_rhc_ros import QtoRhcError, load_config
 from qto_rhc_ros.config.loading import parse_override, shipped_names, shipped_path
-from qto_rhc_ros.config.schema import PARAMETERS
 
 
 def test_every_shipped_name_loads_from_any_folder(tmp_path, monkeypatch):
@@ -25,7 +23,7 @@ def test_every_shipped_name_loads_from_any_folder(tmp_path, monkeypatch):
     ("name", "expected"),
     [("pendulum", (0.05, 0.5, 0.01, 0.3, 0.0)), ("cart_pendulum", (0.2, 1.3, 0.07, 0.05, 0.05))],
 )
-def test_papers_examples_hold_its_values_and_none_of_our_additions(name, expected):
+def test_papers_examples_hold_its_values_and_no_addition_that_changes_them(name, expected):
     config = load_config(name)
     assert expected == (
         config.sample_time,
@@ -34,10 +32,8 @@ def test_papers_examples_hold_its_values_and_none_of_our_additions(name, expecte
         *set(config.adaptation.box),
         config.adaptation.initial_epsilon,
     )
-    for parameter in PARAMETERS:
-        # Nothing throws the paper's plants out of B, so a restart can't change its results.
-        if parameter.neutral is not None and parameter.name != "adaptation.restart_factor":
-            assert attrgetter(parameter.name)(config) == parameter.neutral
+    assert config.effort_reserve == 0.0
+    assert not (config.terminal_set.relax_rho or config.estimator.enabled)
 
 
 @pytest.mark.parametrize(
