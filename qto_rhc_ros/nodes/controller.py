@@ -57,6 +57,7 @@ class ControllerNode(LifecycleNode):
         self._diagnostics = self.create_publisher(
             DiagnosticArray, "/diagnostics", topics.reliable(depth=10)
         )
+        stop.last_acts.callback(self._finish)
         steady_timer(self, _REPORT_PERIOD, self._report)
         if self._config.autostart:
             self._autostart_timer = steady_timer(self, 0.001, self._autostart)
@@ -100,13 +101,12 @@ class ControllerNode(LifecycleNode):
 
     on_shutdown = on_error = on_cleanup
 
-    def destroy_node(self) -> None:
+    def _finish(self) -> None:
         """Leave the safe effort as the last command, and no process behind."""
         self._release("stopped")
         self._report()
         with contextlib.suppress(RuntimeError):  # not every middleware can wait
             self._commands.wait_for_all_acked(Duration(seconds=_LAST_COMMAND_WAIT))
-        super().destroy_node()
 
     def _autostart(self) -> None:
         self._autostart_timer.cancel()

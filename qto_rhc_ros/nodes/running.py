@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import signal
 import sys
@@ -25,11 +26,13 @@ class Stop:
 
     Attributes:
         at_once: Whether a signal also interrupts what is running. It does until the node exists.
+        last_acts: What a node leaves to run however the process ends, while it can still publish.
     """
 
     def __init__(self) -> None:
         self.requested = False
         self.at_once = True
+        self.last_acts = contextlib.ExitStack()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._on_signal)
         if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
@@ -48,10 +51,7 @@ def steady_timer(node: Any, period: float, callback: Callable[[], None]) -> Any:
 
 
 def run_node(name: str, create: Callable[[str, Stop], Any]) -> int:
-    """Spin ``create(name, stop)`` until it is stopped, and return the process's exit status.
-
-    The node's ``destroy_node`` runs however the spinning ends, while it can still publish.
-    """
+    """Spin ``create(name, stop)`` until it is stopped, and return the process's exit status."""
     stop = Stop()
     follow_parent(signal.SIGTERM)
     node = None
@@ -68,6 +68,7 @@ def run_node(name: str, create: Callable[[str, Stop], Any]) -> int:
             return 2
     finally:
         stop.at_once = False
+        stop.last_acts.close()
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()

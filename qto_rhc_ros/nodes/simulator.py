@@ -42,6 +42,7 @@ class SimulatorNode(Node):
             LiveView(self, config, self._machine, skeleton)
         path = config.simulator.record
         self._record = RecordWriter(path, config) if path else None
+        stop.last_acts.callback(self._close_record)
         self._started_at: float | None = None
         self.create_subscription(
             Float64MultiArray, topics.COMMANDS, self._on_command, topics.reliable()
@@ -57,14 +58,12 @@ class SimulatorNode(Node):
         else:
             steady_timer(self, 1 / config.simulator.rate, self._publish_now)
 
-    def destroy_node(self) -> None:
-        """Finish the record."""
+    def _close_record(self) -> None:
         try:
             if self._record is not None:
                 self._record.close()
         except RecordError as error:
             self.get_logger().error(str(error))
-        super().destroy_node()
 
     def _on_command(self, message: Float64MultiArray) -> None:
         lockstep = self._config.simulator.lockstep

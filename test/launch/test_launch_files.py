@@ -1,0 +1,74 @@
+"""Both launch files, under the real launch tools and as colcon installs them."""
+
+import os
+from unittest.mock import patch
+
+import pytest
+
+pytest.importorskip("launch_pytest", reason="launch_pytest is not installed")
+
+import launch_pytest
+from ament_index_python import get_packages_with_prefixes
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_pytest.actions import ReadyToTest
+
+from benchmarks.ros_rig import Rig
+from qto_rhc_ros.config.loading import shipped_path
+from qto_rhc_ros.simulation.record_reading import read_record
+from qto_rhc_ros.simulation.summary import summarise
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("AMENT_PREFIX_PATH") or "qto_rhc_ros" not in get_packages_with_prefixes(),
+    reason="no sourced workspace has qto_rhc_ros: run colcon build, then source install/setup.bash",
+)
+
+
+@pytest.fixture
+def rig():
+    with Rig(namespace="") as rig, patch.dict(os.environ, rig.environment, clear=True):
+        yield rig
+
+
+@pytest.fixture(params=[("pendulum", 13.3), ("cart_pendulum", 4.5)], ids=lambda case: case[0])
+def example(request):
+    return request.param
+
+
+def including(file, **arguments):
+    source = PythonLaunchDescriptionSource(str(shipped_path(file)))
+    include = IncludeLaunchDescription(source, launch_arguments=arguments.items())
+    return LaunchDescription([include, ReadyToTest()])
+
+
+@launch_pytest.fixture
+def simulation(rig, example):
+    name, limit = example
+    record, duration = str(rig.folder / "run.csv"), str(limit + 2)
+    return including(
+        "simulation.launch.py", config=name, duration=duration, lockstep="true", record=record
+    )
+
+
+@launch_pytest.fixture
+def robot(rig):
+    return including("robot.launch.py", config="pendulum")
+
+
+@pytest.mark.launch(fixture=simulation)
+def test_paper_example_settles_and_the_launch_ends(rig, example, launch_context):
+    rig.until(lambda: launch_context.is_shutdown and rig.report["message"] == "stopped")
+    assert summarise(read_record(rig.folder / "run.csv")).time_to_settle <= example[1]
+
+
+@pytest.mark.launch(fixture=robot)
+def test_robot_launch_commands_nothing_until_activated(rig):
+    rig.run("benchmarks.ros_plant", "pendulum")
+    rig.until(lambda: float(rig.report.get("state_age", "inf")) < 0.2)
+    rig.until(lambda: "qto_rhc_guard" in rig.node.get_node_names())
+    rig.until_reports(3)
+    assert (rig.report["mode"], rig.commands) == ("inactive", [])
+    assert rig.transition("activate")
+    rig.until(lambda: rig.commands)
+    assert abs(rig.commands[0].effort[0]) > 0.9
