@@ -11,9 +11,9 @@ ROS_PYTHON := $(if $(AMENT_PREFIX_PATH),$(shell \
 PYTHON ?= $(or $(ROS_PYTHON),python3)
 VENV ?= .venv$(if $(ROS_PYTHON),-$(or $(ROS_DISTRO),ros))
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt
+INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet -c $(VENV)/constraints.txt
 
-.PHONY: demo test lint figures parameters clean
+.PHONY: demo test lint benchmark figures parameters clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.ros
@@ -30,6 +30,9 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+benchmark: $(VENV)/.benchmark
+	$(BIN)/python -m benchmarks.step_time
 
 # Redraws the figures of both of the paper's examples, and the README's picture.
 figures: $(VENV)/.package
@@ -59,14 +62,20 @@ else
 	@touch $@
 endif
 
+# An older pip can search for ever for versions that suit the system's packages.
 $(VENV)/.package: $(VENV)/constraints.txt setup.py package.xml
 	@echo "Installing qto_rhc_ros and its dependencies into $(VENV) ..."
-	$(INSTALL) --editable .
+	@$(INSTALL) "pip>=25.1"
+	@$(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/.test: $(VENV)/.package
 	@echo "Installing the test tools and the optional libraries ..."
-	$(INSTALL) --editable ".[test,urdf,mujoco,bag]"
+	@$(INSTALL) --editable ".[test,urdf,mujoco,bag]"
+	@touch $@
+
+$(VENV)/.benchmark: $(VENV)/.package
+	@$(INSTALL) --editable ".[benchmark]"
 	@touch $@
 
 # A failure leaves no stamp, so that the next run tries again.

@@ -24,12 +24,12 @@ ROS = [
 WHERE_ROS_EXISTS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.14"'
 URDF = ["adam-robotics[casadi]>=0.5"]
 MUJOCO = ["mujoco>=3.1"]
-BAG = ["rosbags>=0.10"]
+BAG = ["rosbags>=0.11"]
 TEST = [
     "hypothesis",
     "import-linter>=2.5",
     "mypy==2.5.*",
-    "pytest>=6.2,<8",  # launch_pytest fails under pytest 8
+    "pytest>=7.4,<8",  # launch_pytest fails under pytest 8
     "pytest-xdist>=2.5",
     "ruff==0.17.*",
     "setuptools",
@@ -69,6 +69,7 @@ setup(
         "mujoco": MUJOCO,
         "bag": BAG,
         "test": TEST,
+        "benchmark": ["do-mpc>=5"],
         "all": [*(f"{wheel}; {WHERE_ROS_EXISTS}" for wheel in ROS), *URDF, *MUJOCO, *BAG],
     },
     entry_points={
