@@ -91,6 +91,9 @@ class AdaptationConfig:
     restart_factor: float = parameter(
         Kind.NUMBER, "When the state is thrown outside this multiple of B, ε returns to 0.",
         2.0, above(1), infinite=True, neutral=inf)
+    wait_for_arrival: bool = parameter(
+        Kind.FLAG, "A move from outside B keeps ε at 0 inside B while much of its way is left.",
+        True, neutral=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qto_rhc_ros.planning.plan import Plan
 
+_FIRST_EPSILON = 0.01
 _HEADROOM = 0.8  # ρ stops falling this far from the test of step 2a, so noise does not toggle it
 
 
@@ -18,6 +19,18 @@ def next_epsilon(plan: Plan, sample_time: float, min_horizon: float, xi: float) 
     if to_pay <= 0:  # at the goal itself, any ε costs nothing
         return 1.0
     return min(epsilon + (1 - xi) * gained / to_pay, 1.0)  # (4.1)
+
+
+def first_epsilon(plan: Plan, in_box: bool, sample_time: float) -> float:
+    """The ε that step 2b chooses: the paper's example, or outside B at most δ's worth of ∫L.
+
+    A fast plant reaches T_min far from the goal, where 0.01·∫L would outweigh T and end the
+    time-optimal move early.
+    """
+    to_pay = float(plan.running.sum())
+    if in_box or _FIRST_EPSILON * to_pay <= sample_time:
+        return _FIRST_EPSILON
+    return sample_time / to_pay
 
 
 def relaxed_rho(plan: Plan, alpha: float, gamma: float) -> float:

@@ -20,7 +20,7 @@ from qto_rhc_ros.plants.plant import Plant
 
 # Standard deviations. States are in half-widths of B, efforts in their limits, and time in T_min.
 _FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-4
-_FIRST_GAIN, _FIRST_LOAD = 0.1, 0.07
+_FIRST_GAIN, _FIRST_LOAD, _NEW_LOAD = 0.1, 0.03, 0.07
 _STATE_WALK, _GAIN_WALK, _LOAD_WALK, _EFFORT_NOISE = 0.002, 0.001, 0.003, 0.005
 _LONGEST_GAP = 200  # samples without a state, after which the filter starts again
 _INSTANT = 1e-6  # of δ
@@ -97,9 +97,9 @@ class Estimator:
             "effort_max": plant.effort_max,
             "hold": design.effort,
             "walk": walk**2 / config.min_horizon,
-            "effort_noise": ((_EFFORT_NOISE if learning else _FIRST_LOAD) * limit) ** 2
+            "effort_noise": ((_EFFORT_NOISE if learning else _NEW_LOAD) * limit) ** 2
             * config.min_horizon,
-            "new_load": learning * (_FIRST_LOAD * limit) ** 2,
+            "new_load": learning * (_NEW_LOAD * limit) ** 2,
             "least_noise": (_LEAST_NOISE * box) ** 2,
         }
         for name, value in values.items():

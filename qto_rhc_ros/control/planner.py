@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.control.adaptation import next_epsilon, relaxed_rho
+from qto_rhc_ros.control.adaptation import first_epsilon, next_epsilon, relaxed_rho
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
+from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.planning.compiled import Progress
 from qto_rhc_ros.planning.plan import Plan
@@ -19,8 +20,7 @@ from qto_rhc_ros.planning.search import Search
 from qto_rhc_ros.planning.solver import Solver
 from qto_rhc_ros.plants.loading import load_plant
 
-_FIRST_EPSILON = 0.01  # step 2b
-_MOST_RAISES = 200  # of ρ in one step
+_MOST_SOLVES = 200  # in one step, when ρ has no bound
 _SURPRISE = 0.05  # a change of the arrival time, as a share of V, that starts a search
 
 
@@ -59,114 +59,124 @@ class Planner:
         if solver is None:
             plant = load_plant(config.plant)
             solver = Solver(plant, config, design_goal(plant, config), progress)
-        self._config, self._solver = config, solver
-        self._search = Search(solver, config.adaptation.box)
-        self._last: PlanAnswer | None = None
-        self._goal = solver.design.goal.tolist()
-        self._excursion = math.inf  # how far outside B the plans meant to go, in units of B
-        self._arrival = 0.0  # when the last search promised the goal
-        self._next_search = -math.inf
+        self._config, self._solver, self._search = config, solver, Search(solver)
+        self._run, self._goal = -1, solver.design.goal.tolist()
+        self._begin_move(config.adaptation.initial_epsilon)
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
-        """One step of Algorithm 4.1. Steps 1, 3 and 4 are the caller's.
+        """One step of Algorithm 4.1. Steps 1, 3 and 4, estimating and applying, are the caller's.
 
         Raises:
             PlanningError: No plan reaches Ω. The last good one stays the next guess.
             DesignError: The request has a new goal that fails the design step.
         """
-        config, settings = self._config, self._config.terminal_set
-        last, epsilon, rho = self._recall(request)
-        alpha = self._solver.design.alpha
-        if last is not None and self._outside(last.plan, request.state) <= 1:  # step 5
-            if epsilon < 1:
-                delta, xi = config.sample_time, config.adaptation.xi
-                epsilon = next_epsilon(last.plan, delta, config.min_horizon, xi)
-            elif settings.relax_rho and rho > 1:
+        config, settings, last = self._config, self._config.terminal_set, self._recall(request)
+        alpha, delta = self._solver.design.alpha, config.sample_time
+
+        epsilon, rho = self._initial_epsilon, settings.rho
+        if last is not None:  # step 5
+            epsilon, rho = last.plan.problem.epsilon, last.plan.problem.rho
+            if epsilon < 1 and self._has_arrived(last.plan, request.state):
+                epsilon = next_epsilon(last.plan, delta, config.min_horizon, config.adaptation.xi)
+            elif epsilon == 1 and rho > 1 and settings.relax_rho:
                 rho = relaxed_rho(last.plan, alpha, settings.gamma)
 
         problem = Problem(request.state, epsilon, rho, request.effort_min, request.effort_max)
         plan = self._minimise(problem, last, request.time)  # step 2
-        for _ in range(_MOST_RAISES):
-            problem = plan.problem
-            if plan.value / problem.rho > alpha and problem.rho < settings.max_rho:  # step 2a
-                rho = min(settings.gamma * problem.rho, settings.max_rho)
-                plan = self._again(plan, dataclasses.replace(problem, rho=rho))
-            elif problem.epsilon == 0 and plan.horizon <= config.min_horizon:  # step 2b
-                plan = self._again(plan, dataclasses.replace(problem, epsilon=_FIRST_EPSILON))
+        for _ in range(_MOST_SOLVES):
+            epsilon, rho = plan.problem.epsilon, plan.problem.rho
+            if plan.value / rho > alpha and rho < settings.max_rho:  # step 2a
+                rho = min(settings.gamma * rho, settings.max_rho)
+            elif epsilon == 0 and plan.horizon <= config.min_horizon + 1e-5 * delta:  # step 2b
+                epsilon = first_epsilon(plan, self._distance(plan, request.state) <= 1, delta)
             else:
                 break
+            plan = self._again(plan, dataclasses.replace(problem, epsilon=epsilon, rho=rho))
 
-        if not self._solver.ends_in_terminal_set(plan):
-            raise PlanningError(
-                f"No plan from the state {request.state.tolist()} reaches the terminal set, with "
-                f"rho = {plan.problem.rho:g} (terminal_set.max_rho is {settings.max_rho:g})."
-            )
-        if plan.problem.epsilon > 0 and self._excursion > 1:
-            self._excursion = max(1.0, min(self._excursion, self._farthest(plan)))
-        self._last = PlanAnswer(request.run, request.time, plan, self._solver.design)
-        return self._last
+        if self._solver.ends_in_terminal_set(plan):
+            return self._remember(request, plan)
+        if epsilon > 0 and last is not None and config.search_again:
+            self._begin_move(0.0)
+            return self.solve(request)
+        raise PlanningError(
+            f"No plan from the state {request.state.tolist()} reaches the terminal set, even with "
+            f"rho = {rho:g}. The actuators may be too weak, or the state limits too tight."
+        )
 
-    def _recall(self, request: PlanRequest) -> tuple[PlanAnswer | None, float, float]:
-        """The answer to go on from, with its ε and ρ; or None, and those of a new move."""
+    def _begin_move(self, epsilon: float) -> None:
+        self._last: PlanAnswer | None = None
+        self._initial_epsilon = epsilon
+        self._excursion = math.inf  # how far the plans meant to go since ε rose, in units of B
+        self._arrival = 0.0  # when the last search promised the goal
+        self._approach = math.inf  # the horizon below which ε may leave 0
+
+    def _recall(self, request: PlanRequest) -> PlanAnswer | None:
+        """The answer to go on from; None after a reset, a new goal or a push well out of B."""
         config, last = self._config, self._last
         if (goal := request.goal.tolist()) != self._goal:
-            self._solver.aim(design_goal(self._solver.plant, config, request.goal))
-            self._goal, self._next_search = goal, -math.inf
-        if last is None or last.run != request.run:
-            epsilon = config.adaptation.initial_epsilon if goal == config.goal.tolist() else 0.0
-            self._next_search = -math.inf
-        else:
-            problem = last.plan.problem
+            self._solver.design = design_goal(self._solver.plant, config, request.goal)
+            self._goal = goal
+            self._begin_move(0.0)
+        elif last is not None and last.plan.problem.epsilon > 0:
             limit = config.adaptation.restart_factor * self._excursion
-            thrown = problem.epsilon > 0 and self._outside(last.plan, request.state) > limit
-            if last.design is self._solver.design and not thrown:
-                return last, problem.epsilon, problem.rho
-            epsilon = 0.0
-        self._last, self._excursion = (
-            None
-            if last is None or last.run != request.run
-            else dataclasses.replace(last, design=None),
-            math.inf,
-        )
-        return None, epsilon, config.terminal_set.rho
+            if self._distance(last.plan, request.state) > limit:
+                self._begin_move(0.0)
+        if request.run != self._run:
+            self._run, is_configured = request.run, goal == config.goal.tolist()
+            self._begin_move(config.adaptation.initial_epsilon if is_configured else 0.0)
+        return self._last
+
+    def _remember(self, request: PlanRequest, plan: Plan) -> PlanAnswer:
+        config, plant, design = self._config, self._solver.plant, self._solver.design
+        box = config.adaptation.box
+        is_first = self._last is None and config.adaptation.wait_for_arrival
+        if is_first and self._distance(plan, request.state) > 1:
+            crossing = quickest_move(plant, pace_at(plant, design.goal, design.effort), box)
+            self._approach = config.min_horizon + crossing / 2
+        if plan.problem.epsilon > 0 and self._excursion > 1:
+            farthest = float(np.abs((plan.states - plan.move.target) / box).max())
+            self._excursion = max(1.0, min(self._excursion, farthest))
+        self._last = PlanAnswer(request.run, request.time, plan, design)
+        return self._last
+
+    def _has_arrived(self, plan: Plan, state: np.ndarray) -> bool:
+        """Whether x ∈ B, as (4.1) asks, and the move is not just passing through B."""
+        passing = plan.problem.epsilon == 0 and plan.horizon > self._approach
+        return not passing and self._distance(plan, state) <= 1
 
     def _minimise(self, problem: Problem, last: PlanAnswer | None, time: float) -> Plan:
         """Solves P from the last plan, and searches afresh where that is not to be trusted."""
-        plan = None
-        if last is not None:
-            plan = self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
-        if plan is None or (time >= self._next_search and self._doubtful(plan, time)):
-            found = self._search.best_plan(problem)
-            plans = [candidate for candidate in (plan, found) if candidate is not None]
+        plan = last and self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
+        if plan is None or self._is_doubtful(plan, time):
+            plans = [found for found in (plan, self._search.best_plan(problem)) if found]
             plan = min(plans, key=lambda candidate: candidate.price, default=None)
             if plan is None:
-                raise PlanningError(f"No plan was found from the state {problem.start.tolist()}.")
+                raise _no_convergence(problem)
             self._arrival = time + plan.value
-            self._next_search = time + max(self._config.sample_time, _SURPRISE * plan.horizon)
         return plan
 
-    def _doubtful(self, plan: Plan, time: float) -> bool:
-        """Whether another local minimum may have become the global one."""
-        if not self._config.search_again:
+    def _is_doubtful(self, plan: Plan, time: float) -> bool:
+        """Whether, on the way, another local minimum may have become the global one."""
+        if plan.problem.epsilon > 0 or not self._config.search_again:
             return False
-        if not self._solver.ends_in_terminal_set(plan):
-            return True
         margin = _SURPRISE * plan.value + self._config.min_horizon / 2
-        return plan.problem.epsilon == 0 and abs(time + plan.value - self._arrival) > margin
+        return abs(time + plan.value - self._arrival) > margin
 
     def _again(self, plan: Plan, problem: Problem) -> Plan:
         """Goes back to step 2 with another ε or ρ."""
         solved = self._solver.follow(problem, plan, 0.0) or self._search.best_plan(problem)
         if solved is None:
-            raise PlanningError(
-                f"The solver did not converge from the state {problem.start.tolist()}, with "
-                f"epsilon = {problem.epsilon:g} and rho = {problem.rho:g}."
-            )
+            raise _no_convergence(problem)
         return solved
 
-    def _outside(self, plan: Plan, state: np.ndarray) -> float:
+    def _distance(self, plan: Plan, state: np.ndarray) -> float:
         """The least multiple of B, about the plan's target, that holds the state."""
-        return max(map(abs, ((state - plan.move.target) / self._config.adaptation.box).tolist()))
+        shares = (state - plan.move.target) / self._config.adaptation.box
+        return float(max(map(abs, shares.tolist())))
 
-    def _farthest(self, plan: Plan) -> float:
-        return float(np.abs((plan.states - plan.move.target) / self._config.adaptation.box).max())
+
+def _no_convergence(problem: Problem) -> PlanningError:
+    return PlanningError(
+        f"No plan was found from the state {problem.start.tolist()}, with epsilon = "
+        f"{problem.epsilon:g} and rho = {problem.rho:g}: the solver did not converge."
+    )

@@ -9,27 +9,37 @@ import numpy as np
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.goal import design_goal
 from qto_rhc_ros.errors import PlanningError
+from qto_rhc_ros.planning.drafts import onto_grid, path_of
+from qto_rhc_ros.planning.grid import Grid
+from qto_rhc_ros.planning.newton import TOLERANCE, Schedule
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.search import Search
 from qto_rhc_ros.planning.solver import Solver
 from qto_rhc_ros.plants.loading import load_plant
 
-_FINE = 160  # intervals
-_STIFFER = 100.0  # than the controller's own ρ
+_FINE = 240  # intervals
+_STIFFER = (1, 30, 1000)  # than the controller's ρ, so that the plan ends at the goal itself
 
 
 def time_optimal_plan(config: Config, state: np.ndarray) -> Plan:
     """The fastest move found from `state` to the goal, on a fine grid and with no reserve."""
     plant = load_plant(config.plant)
-    design = design_goal(plant, config)
-    # The smallest head leaves the switching times free.
-    config = dataclasses.replace(config, effort_reserve=0.0, min_horizon=config.sample_time)
-    solver = Solver(plant, config, design)
+    solver = Solver(plant, config, design_goal(plant, config))
+    # The same compiled code serves: a reserve this small costs nothing.
+    reserve = min(config.effort_reserve, 1e-6)
+    solver.config = dataclasses.replace(config, effort_reserve=reserve)
     start = np.array(state, dtype=float)
     problem = Problem(start, 0.0, config.terminal_set.rho, plant.effort_min, plant.effort_max)
-    search = Search(solver, config.adaptation.box)
-    plan = search.best_plan(problem)
+    plan = Search(solver).best_plan(problem)
     if plan is None or not solver.ends_in_terminal_set(plan):
         raise PlanningError(f"No time-optimal plan was found from the state {start.tolist()}.")
+
+    interval, rho = plan.horizon / _FINE, plan.problem.rho
+    solver.grid = Grid(interval, 2 * interval)
+    for factor in _STIFFER:
+        box = config.adaptation.box
+        draft = onto_grid(path_of(plan), plan.move.target, solver.grid, interval, plant, box)
+        problem = dataclasses.replace(problem, rho=factor * rho)
+        plan = solver.solve(problem, draft, Schedule(1e-3, TOLERANCE, 200)) or plan
     return plan

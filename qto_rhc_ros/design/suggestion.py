@@ -50,15 +50,15 @@ def suggest_tuning(plant: Plant, goal: np.ndarray, sample_time: float | None = N
         sample_time = max(_round_time(longest), 0.001)
     # A joint without a motor of its own needs a longer horizon to be brought to rest.
     direct = len(plant.inputs) >= np.count_nonzero(pace.authority)
-    min_horizon = (4 if direct else 10) * sample_time
+    min_horizon = (3 if direct else 10) * sample_time
 
     response = 8 * sample_time  # the time constant that the LQ law should have
     box = _BOX * travel
     box[pace.velocities] = box[pace.positions] / response
     box = np.minimum(box, (plant.state_max - plant.state_min) / 8)
-    B = np.abs(linearise(plant, goal, effort)[2])
-    enough = 1 / np.maximum((B * response / box[:, None]).max(axis=0), 1e-300)
-    gentle = np.minimum(enough, (plant.effort_max - plant.effort_min) / 2)
+    B, limit = linearise(plant, goal, effort)[2], (plant.effort_max - plant.effort_min) / 2
+    enough = np.abs(np.linalg.pinv(B * response / box[:, None])).max(axis=1)
+    gentle = np.where(enough > 0, np.minimum(enough, limit), limit)
     weights = [_two_digits(_COST_AT_EDGE / value**2) for value in (box, gentle)]
     return Tuning(
         sample_time, float(f"{min_horizon:.3g}"), weights[0], weights[1], _two_digits(box)

@@ -28,16 +28,20 @@ _LOG = logging.getLogger("qto_rhc_ros")
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno")
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _REPORT_EVERY = 5.0  # seconds
-_LONG_SOURCE = 40_000  # lines; past this, -O2 takes much longer to compile and runs no faster
+_LONG_SOURCE = 15_000  # lines; past this, optimising takes tens of seconds
 
 
 def compile_functions(
-    functions: Sequence[ca.Function], purpose: str, progress: Progress | None = None
+    functions: Sequence[ca.Function],
+    purpose: str,
+    progress: Progress | None = None,
+    *,
+    hot: bool = False,
 ) -> list[ca.Function]:
     """Compiled twins of `functions`, or the functions themselves where compiling fails.
 
-    `purpose` names them in progress messages. With QTO_RHC_NO_COMPILE set, as it is for a solver
-    that restarts while the robot is under control, only the cache is used.
+    `purpose` names them in progress messages. Long code is optimised only if it is `hot`. With
+    QTO_RHC_NO_COMPILE set, as for a solver that restarts under control, only the cache is used.
     """
     compiler = _find_compiler(os.environ.get("CC", ""), os.environ.get("PATH", ""))
     if not compiler:
@@ -47,7 +51,8 @@ def compile_functions(
     for function in functions:
         generator.add(function)
     source = generator.dump()
-    command = [*compiler, "-O1" if source.count("\n") > _LONG_SOURCE else "-O2", *_FLAGS]
+    level = "-O2" if source.count("\n") < _LONG_SOURCE else "-O1" if hot else "-O0"
+    command = [*compiler, level, *_FLAGS]
     program = os.stat(compiler[0])
     identity = (command, program.st_size, program.st_mtime, platform.machine(), platform.libc_ver())
     name = hashlib.sha256(f"{identity}{source}".encode()).hexdigest()[:32] + ".so"

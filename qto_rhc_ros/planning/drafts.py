@@ -8,13 +8,39 @@ from scipy.spatial import cKDTree
 
 from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.planning.calls import bind
+from qto_rhc_ros.planning.grid import Grid
+from qto_rhc_ros.planning.plan import Draft, Move
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.plants.plant import Plant
 
-Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # times, states and the effort from each time
+Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # N + 1 times and states, and N efforts
 
 _ROLLOUTS = 32  # in each direction
 _TIME_MATTERS = 0.25  # a whole horizon counts as this many standard deviations of mismatch
+
+
+def onto_grid(
+    path: Path, target: np.ndarray, grid: Grid, interval: float, plant: Plant, box: np.ndarray
+) -> Draft:
+    """A draft that follows the path, with each interval's mean effort, and the path's scales."""
+    times, states, efforts = path
+    new = grid.even(times[-1], interval)
+    at = new * times[-1] / new[-1]
+    travel = np.maximum(np.abs(states - target).max(axis=0), box)
+    travel[plant.angles] = np.minimum(travel[plant.angles], np.pi)
+    scale = np.r_[travel, new[-1], (plant.effort_max - plant.effort_min) / 2]
+    impulse = np.cumsum(np.vstack([0 * efforts[0], efforts * np.diff(times)[:, None]]), axis=0)
+    states, impulse = (
+        np.column_stack([np.interp(at, times, column) for column in values.T])
+        for values in (states, impulse)
+    )
+    means = np.diff(impulse, axis=0) / np.diff(at)[:, None]
+    return Draft(Move(target.copy(), scale, interval), new, states, means)
+
+
+def path_of(draft: Draft) -> Path:
+    """The way that a draft or a plan takes."""
+    return draft.times, draft.states, draft.efforts
 
 
 def direct_path(
@@ -27,7 +53,7 @@ def direct_path(
     travel, launch = target[position] - start[position], start[velocity] * horizon
     states[:, position] = start[position] + travel * s**2 * (3 - 2 * s) + launch * s * (1 - s) ** 2
     states[:, velocity] = (travel * 6 * s + launch * (1 - 3 * s)) * (1 - s) / horizon
-    return horizon * s[:, 0], states, np.tile(effort, (len(s), 1))
+    return horizon * s[:, 0], states, np.tile(effort, (len(s) - 1, 1))
 
 
 class Meetings:
@@ -78,7 +104,7 @@ class Meetings:
             [first + share[: i + 1] * miss, second[1:] + (share[i + 1 :] - 1) * miss]
         )
         held = np.vstack([efforts[:i, 0, run], efforts[:j, 1, back][::-1]])
-        return times, joined, np.vstack([held, held[-1]])
+        return times, joined, held
 
     @staticmethod
     def _bang_bang(problem: Problem, steps: int, random: np.random.Generator) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 _LONGEST_HEAD = 12  # intervals
 _FEWEST_IN_TAIL = 8  # where each can still last δ
+_MOST_IN_TAIL = 1000  # however far the horizon grows
 _SLIVER = 0.2  # of δ; a break point this close to the head is dropped
 
 
@@ -48,7 +49,8 @@ class Grid:
         if tail < self.shortest_tail:
             points = self.head_end + (points - self.head_end) * (self.shortest_tail / tail)
             tail = self.shortest_tail
-        longest = max(2 * self.sample_time, min(1.5 * interval, 2 * tail / _FEWEST_IN_TAIL))
+        longest = min(1.5 * interval, 2 * tail / _FEWEST_IN_TAIL)
+        longest = max(longest, 2 * self.sample_time, 2 * tail / _MOST_IN_TAIL)
         while (lengths := points[1:] - points[:-1]).max() > longest:
             middles = (points[:-1] + lengths / 2)[lengths > longest]
             points = np.sort(np.concatenate([points, middles]))

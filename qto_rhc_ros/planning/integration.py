@@ -40,11 +40,12 @@ class Integrator:
 
     def __init__(self, dynamics: ca.Function, substeps: int = 1) -> None:
         self.states, self.inputs = dynamics.size1_in(0), dynamics.size1_in(1)
-        self._substeps = substeps
+        self.substeps = substeps
+        self.large = dynamics.n_instructions() > _LARGE_MODEL
         x, u = ca.SX.sym("x", self.states), ca.SX.sym("u", self.inputs)
         costate = ca.SX.sym("costate", self.states)
         rate, both = ca.densify(dynamics(x, u)), ca.vertcat(x, u)
-        options = {"cse": True, "never_inline": dynamics.n_instructions() > _LARGE_MODEL}
+        options = {"cse": True, "never_inline": self.large}
         self._rate = ca.Function("rate", [x, u], [rate], options)
         self._slope = ca.Function("slope", [x, u], [rate, ca.jacobian(rate, both)], options)
         self._both, self._arguments, self._options = both, [x, u, costate], options
@@ -54,8 +55,8 @@ class Integrator:
         self, x: ca.SX, u: ca.SX, h: ca.SX, running: RunningCost | None = None
     ) -> tuple[ca.SX, ca.SX, ca.SX]:
         """The end, the cost and the corner of an interval, without derivatives."""
-        step, cost, corners = h / self._substeps, ca.SX(0), []
-        for _ in range(self._substeps):
+        step, cost, corners = h / self.substeps, ca.SX(0), []
+        for _ in range(self.substeps):
             start, rate = x, ca.SX(self.states, 1)
             for stage, (node, weight) in enumerate(zip(_NODES, _WEIGHTS, strict=True)):
                 point = start + node * step * rate
@@ -65,7 +66,7 @@ class Integrator:
                     cost = cost + weight * step * running(point, u)
                 if stage == 1:
                     corners.append(point)
-        return x, cost, corners[self._substeps // 2]
+        return x, cost, corners[self.substeps // 2]
 
     def linearise(
         self, x: ca.SX, u: ca.SX, h: ca.SX, running: RunningCost | None = None
@@ -73,10 +74,10 @@ class Integrator:
         """The interval from `x` under `u`, with exact first derivatives."""
         n, m = self.states, self.inputs
         identity = ca.SX.eye(n + m + 1)
-        dx, du, dstep = identity[:n, :], identity[n:-1, :], identity[-1, :] / self._substeps
-        step, cost, dcost = h / self._substeps, ca.SX(0), ca.SX(1, n + m + 1)
+        dx, du, dstep = identity[:n, :], identity[n:-1, :], identity[-1, :] / self.substeps
+        step, cost, dcost = h / self.substeps, ca.SX(0), ca.SX(1, n + m + 1)
         corners = []
-        for _ in range(self._substeps):
+        for _ in range(self.substeps):
             start, dstart = x, dx
             move, dmove = ca.SX(n, 1), ca.SX(n, n + m + 1)
             for stage, (node, weight) in enumerate(zip(_NODES, _WEIGHTS, strict=True)):
@@ -90,7 +91,7 @@ class Integrator:
                     dcost = dcost + weight * (step * gradient.T @ dpoint + value * dstep)
                 if stage == 1:
                     corners.append((point, dpoint[:n, :]))
-        corner, dcorner = corners[self._substeps // 2]
+        corner, dcorner = corners[self.substeps // 2]
         return Interval(x, cost, corner, dx, dcost.T, dcorner, jacobian)
 
     def expand_cost(self, running: RunningCost, x: ca.SX, u: ca.SX) -> list[ca.SX]:

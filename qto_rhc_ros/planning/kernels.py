@@ -48,7 +48,7 @@ class Rows:
         self.policy = Layout(k=m, K=(m, s), p=n, P=(n, s))
         self.sweep = Layout(mu=1, reach=1, clipped=1, dx=s)
         self.totals = Layout(
-            cost=1, penalty=1, barrier=1, infeasibility=1, error=1, complementarity=1
+            price=1, barrier=1, infeasibility=1, error=1, complementarity=1, penalty=1
         )
 
 
@@ -121,10 +121,11 @@ class Kernels:
         defect = end - after.x
         residual = self.limits(after.x, corner, node.u, grid, p) + node.gap - node.excess
         price, room = _twice(p.price), _room(node, p)
+        penalty = grid.weight * ca.dot(price, node.excess)
         products = ca.dot(room, node.bound) + ca.dot(node.gap, node.limit)
         totals = self.rows.totals.pack(
-            cost=total.cost + h + p.epsilon * running,
-            penalty=total.penalty + grid.weight * ca.dot(price, node.excess),
+            price=total.price + h + p.epsilon * running + penalty,
+            penalty=total.penalty + penalty,
             barrier=total.barrier
             - grid.weight * _sum_logs(ca.vertcat(room, node.gap, node.excess)),
             infeasibility=total.infeasibility
@@ -143,7 +144,7 @@ class Kernels:
         (first_row, last_row, _, problem), (first, last, _, p) = self._interval()
         row, total = self.rows.totals.symbol()
         q = ca.bilin(p.terminal, last.x - p.target)
-        total.cost = total.cost + p.rho * q
+        total.price += p.rho * q
         total.infeasibility += ca.norm_1((p.start - first.x) / p.scale[: self._n])
         totals = ca.vertcat(self.rows.totals.pack(**vars(total)), q)
         return ca.Function("conclude", [first_row, last_row, problem, row], [totals])

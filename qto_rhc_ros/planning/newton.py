@@ -1,125 +1,133 @@
-"""A primal-dual interior-point method with a filter line search, on a loaded workspace."""
+"""A primal-dual interior-point method with a filter line search, on a loaded workspace.
+
+The barrier weight is a share of the cost, so no tolerance here depends on a plant's units.
+"""
 
 from __future__ import annotations
 
 import math
-import os
+from dataclasses import dataclass
 
 import numpy as np
 
-from qto_rhc_ros.planning.workspace import Calls, Passes, Workspace
+from qto_rhc_ros.planning.workspace import Passes, Workspace, run
 
-TOLERANCE = 5e-5  # the last barrier weight, as a share of the cost
-_FEASIBLE = 1e-4  # the sum of all defects, each as a share of its state's scale
+TOLERANCE = 5e-5  # the last barrier weight; each active limit costs about this share of V
+_FEASIBLE = 2.0  # the sum of all defects, in their states' scales, for each unit of the barrier
+_BARRIER_FALL = 8.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e12
 _HALVINGS = 12
-DEBUG = bool(os.environ.get("DBG"))
 
 
-def run(calls: Calls) -> None:
-    """Makes one pass."""
-    for call in calls:
-        call()
+@dataclass(frozen=True)
+class Schedule:
+    """How a solve runs: its first and last barrier weights, and its most iterations."""
+
+    first: float
+    last: float
+    iterations: int
 
 
 class Newton:
-    """Iterates from `passes.nodes`, and leaves the answer there."""
+    """Iterates from `passes.nodes`, and leaves the answer there and in the workspace.
 
-    def __init__(self, workspace: Workspace, inequalities: int) -> None:
-        self._space, self._inequalities = workspace, inequalities
-        self._primal = workspace.rows.node["bound"].start
+    Attributes:
+        iterations: How many it has done in all.
+    """
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._space, node = workspace, workspace.rows.node
+        self._primal = node["bound"].start
+        self._inequalities = node.size - node["excess"].start
         self.iterations = 0
 
     def solve(
-        self,
-        passes: Passes,
-        horizon: float,
-        level: float,
-        barrier: float,
-        limit: int,
-        tolerance: float = TOLERANCE,
-        ceiling: float = math.inf,
+        self, passes: Passes, horizon: float, level: float, schedule: Schedule, ceiling: float
     ) -> bool:
-        """Whether it converged in `limit` iterations, with the barrier falling to `tolerance`.
+        """Whether it converged. It gives up once the cost is bound to stay above `ceiling`.
 
-        `level` is the cost expected, and `barrier` the first weight as a share of it.
+        `level` is the cost expected. A point is taken as the minimum for a barrier weight when
+        a whole Newton step led to it, and its defects, its multipliers of the wrong sign and its
+        duality gap are each worth no more than a few times that weight.
         """
-        space, nodes, trial, step = self._space, passes.nodes, passes.trial, passes.step
-        trial[...] = nodes
+        space, barrier = self._space, schedule.first
+        passes.trial[...] = passes.nodes
         run(passes.measure)
-        cost, penalty, logs, defect, *_ = space.result.tolist()
-        cost += penalty
-        worst_defect = max(1.0, 2 * defect) * 10
-        seen: list[tuple[float, float]] = []
-        damping = last_damping = 0.0
-        for _ in range(limit):
+        cost, logs, defect, *_ = space.result.tolist()
+        dominated = [(20 * max(defect, 0.5), -math.inf)]  # the filter: (defect, merit) pairs
+        damping = 0.0
+        for _ in range(schedule.iterations):
             self.iterations += 1
-            mu = space.settings[0] = barrier * level / horizon
-            run(passes.linearise)
-            while True:
-                space.settings[1] = damping
-                run(passes.factorise)
-                if space.pivot[0] > 0:
-                    break
-                damping = max(8 * damping, last_damping / 4, _LEAST_DAMPING)
-                if damping > _MOST_DAMPING:
-                    return False
-            last_damping = damping or last_damping
-            run(passes.forward)
+            slack = barrier * level
+            mu = slack / horizon
+            damping = self._direction(passes, mu, damping)
+            if damping > _MOST_DAMPING:
+                return False
             _, reach, clipped, *_ = passes.last_sweep.tolist()
 
             merit, length = cost + mu * logs, 1 / reach
-            for halving in range(_HALVINGS):
-                if length == 1:
-                    np.add(nodes, step, out=trial)
-                else:
-                    np.multiply(step, length, out=trial)
-                    trial[:, self._primal :] = step[:, self._primal :]
-                    trial += nodes
-                run(passes.measure)
-                new_cost, penalty, new_logs, new_defect, error, gap, _ = space.result.tolist()
-                new_cost += penalty
+            for _ in range(_HALVINGS):
+                new_cost, new_logs, new_defect, error, gap, *_ = self._try(passes, length)
                 new_merit = new_cost + mu * new_logs
-                slack = barrier * level
                 centred = (
                     length == 1
                     and error + clipped < 2 * slack
                     and gap < 2 * self._inequalities * slack
-                    and new_defect < _FEASIBLE * barrier / TOLERANCE
+                    and new_defect < _FEASIBLE * barrier
                 )
-                if not math.isfinite(new_merit + new_defect):
-                    pass
-                elif centred or (
-                    new_defect < worst_defect
-                    and (new_defect < (1 - 1e-4 * length) * defect or new_merit < merit)
-                    and all(new_defect < d or new_merit < m for d, m in seen)
+                better = new_defect < (1 - 1e-4 * length) * defect or new_merit < merit
+                if math.isfinite(new_merit + new_defect) and (
+                    centred
+                    or (better and all(new_defect < d or new_merit < m for d, m in dominated))
                 ):
                     break
                 length /= 2
             else:
-                if DEBUG:
-                    print("   LS fail")
-                damping = max(100 * damping, 1e-2)
-                seen.clear()
-                if damping > _MOST_DAMPING:
-                    return False
+                damping = max(100 * damping, 100 * _LEAST_DAMPING)
+                del dominated[1:]
                 continue
-            if DEBUG:
-                print(
-                    f"  {_:3.0f} b={barrier:.0e} damp={damping:.0e} a={length:.3f} h={halving} J={new_cost:.5f} th={new_defect:.1e} err={error / slack:.1e} clip={clipped / slack:.1e} gap={gap / slack / self._inequalities:.1e} tau={trial[0, space.rows.node['stretch']][0]:.4f}"
-                )
-            nodes[...] = trial
+
+            passes.nodes[...] = passes.trial
             if new_merit >= merit:
-                seen.append((defect, merit))
+                dominated.append((defect, merit))
             cost, logs, defect = new_cost, new_logs, new_defect
             if centred and (damping == 0 or abs(merit - new_merit) < 0.1 * slack):
-                if barrier <= tolerance:
+                if barrier <= schedule.last:
                     return True
                 if cost - gap > ceiling:
                     return False
-                barrier, level = max(barrier / 8, tolerance), cost
-                seen.clear()
-            damping = 0.0 if halving < 2 else max(4 * damping, _LEAST_DAMPING)
-            if damping == 0 and last_damping > 100 * _LEAST_DAMPING and space.settings[1] > 0:
-                damping = last_damping / 4
+                barrier, level = max(barrier / _BARRIER_FALL, schedule.last), cost
+                del dominated[1:]
+            if length * reach < 0.3:  # the model was poor: stay closer next time
+                damping = max(4 * damping, _LEAST_DAMPING)
+            else:
+                damping = damping / 4 if damping > 100 * _LEAST_DAMPING else 0.0
         return False
+
+    def _direction(self, passes: Passes, mu: float, damping: float) -> float:
+        """Finds the Newton step, with as much more damping as makes its model convex."""
+        settings, pivot = self._space.settings, self._space.pivot
+        settings[0] = mu
+        run(passes.linearise)
+        while damping <= _MOST_DAMPING:
+            settings[1] = damping
+            run(passes.factorise)
+            if pivot.item() > 0:
+                run(passes.forward)
+                break
+            damping = max(8 * damping, _LEAST_DAMPING)
+        return damping
+
+    def _try(self, passes: Passes, length: float) -> list[float]:
+        """The totals after `length` of the step. The limits' multipliers take all of theirs."""
+        trial, step = passes.trial, passes.step
+        if length == 1:
+            np.add(passes.nodes, step, out=trial)
+        else:
+            with np.errstate(all="ignore"):
+                np.multiply(step, length, out=trial)
+            trial[:, self._primal :] = step[:, self._primal :]
+            trial += passes.nodes
+        run(passes.measure)
+        totals: list[float] = self._space.result.tolist()
+        return totals

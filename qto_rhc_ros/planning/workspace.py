@@ -17,6 +17,12 @@ Calls = list[Callable[[], None]]
 _ROOM = 192  # intervals, to begin with
 
 
+def run(calls: Calls) -> None:
+    """Makes one pass."""
+    for call in calls:
+        call()
+
+
 @dataclass(frozen=True)
 class Passes:
     """Each pass over the intervals as a list of calls, and views of the rows in use."""
@@ -34,23 +40,33 @@ class Passes:
     problem: np.ndarray
     offsets: np.ndarray
     running: np.ndarray
-    sweep: np.ndarray
     last_sweep: np.ndarray
 
 
-class Workspace:
-    """Owns the arrays of one solver. It is not safe to share between threads."""
+class Program:
+    """The kernels as machine code, where there is a compiler.
+
+    Attributes:
+        advance: The state after h seconds, from x and (u, h).
+    """
 
     def __init__(self, kernels: Kernels, progress: Progress | None = None) -> None:
         self.rows = kernels.rows
         loops = {kernel.name(): blocks(kernel) for kernel in kernels.for_each_interval()}
         functions = [*kernels.for_the_ends(), *(loop for group in loops.values() for loop in group)]
-        compiled = compile_functions(functions, "the solver", progress)
-        self._functions = {function.name(): function for function in compiled}
-        self._loops = {
-            name: [self._functions[loop.name()] for loop in group] for name, group in loops.items()
+        compiled = compile_functions(functions, "the solver", progress, hot=True)
+        self.functions = {function.name(): function for function in compiled}
+        self.loops = {
+            name: [self.functions[loop.name()] for loop in group] for name, group in loops.items()
         }
-        self.advance = self._functions["advance"]
+        self.advance = self.functions["advance"]
+
+
+class Workspace:
+    """Owns the arrays of one solver. It is not safe to share between threads."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self.rows = program, program.rows
         n, m = self.rows.node["x"].stop, self.rows.policy["k"].stop
         self.settings = np.zeros(2)  # μ and the damping
         self.result = np.zeros(self.rows.totals.size + 1)  # the totals, then q
@@ -79,16 +95,21 @@ class Workspace:
             self._passes[count] = self._bind(count)
         return self._passes[count]
 
+    def prepare(self, count: int) -> None:
+        """Binds the passes for every grid that a plan of `count` intervals shrinks through."""
+        for smaller in range(count + 4, 1, -1):
+            self.passes(smaller)
+
     def _bind(self, count: int) -> Passes:
         a = self._arrays
         nodes, trial, grid, problem = a["nodes"], a["trial"], a["grid"], a["problem"]
         totals, values, sweeps = a["totals"], a["values"], a["sweeps"]
 
         def each(name: str, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> Calls:
-            return bind_rows(self._loops[name], count, inputs, outputs)
+            return bind_rows(self._program.loops[name], count, inputs, outputs)
 
         def once(name: str, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> Calls:
-            return [bind(self._functions[name], inputs, outputs)]
+            return [bind(self._program.functions[name], inputs, outputs)]
 
         def reverse(source: str, into: str) -> Calls:
             return [functools.partial(a[into][:count].__setitem__, ..., a[source][:count][::-1])]
@@ -127,6 +148,5 @@ class Workspace:
             problem=problem[:count],
             offsets=a["offsets"][:count],
             running=a["running"][:count, 0],
-            sweep=sweeps[0],
             last_sweep=sweeps[count],
         )
