@@ -1,0 +1,1 @@
+"""The controllers that ours is compared with. None uses our design step or our planner."""
