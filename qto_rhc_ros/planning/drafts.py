@@ -16,6 +16,7 @@ from qto_rhc_ros.plants.plant import Plant
 Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # N + 1 times and states, and N efforts
 
 _ROLLOUTS = 32  # in each direction
+_PAST_LIMITS = 1.25
 _TIME_MATTERS = 0.25  # a whole horizon counts as this many standard deviations of mismatch
 
 
@@ -63,9 +64,9 @@ class Meetings:
     really can, and it settles at which turn of an angle the move stops.
     """
 
-    def __init__(self, plant: Plant, advance: ca.Function) -> None:
+    def __init__(self, plant: Plant, velocities: np.ndarray, advance: ca.Function) -> None:
         """`advance` maps (x, (u, h)) to the state after h seconds."""
-        self._plant = plant
+        self._plant, self._velocities = plant, velocities
         self._advance = advance.map(2 * _ROLLOUTS, "serial")
 
     def path(
@@ -75,12 +76,12 @@ class Meetings:
         plant, random = self._plant, np.random.default_rng(seed)
         split = random.uniform(0.3, 0.8)
         lengths = 1.2 * horizon / steps * np.array([split, split - 1])
-        efforts = self._bang_bang(problem, steps, random)
-        states = self._run(np.array([problem.start, goal]), efforts, lengths)
+        states, efforts = self._run(problem, goal, lengths, steps, random)
 
-        with np.errstate(invalid="ignore"):
-            inside = (states >= np.minimum(plant.state_min, problem.start)) & (np.abs(states) < 1e9)
-            inside &= states <= np.maximum(plant.state_max, problem.start)
+        # A run ends where it is well past a state limit.
+        low = goal + _PAST_LIMITS * (np.minimum(plant.state_min, problem.start) - goal)
+        high = goal + _PAST_LIMITS * (np.maximum(plant.state_max, problem.start) - goal)
+        inside = (low <= states) & (states <= high) & (np.abs(states) < 1e9)
         alive = np.logical_and.accumulate(inside.all(axis=-1))
         alive[0, :, 1:] = False
         spread = np.where(plant.angles, 1.0, states[alive].std(axis=0) + 1e-12)
@@ -106,30 +107,44 @@ class Meetings:
         held = np.vstack([efforts[:i, 0, run], efforts[:j, 1, back][::-1]])
         return times, joined, held
 
-    @staticmethod
-    def _bang_bang(problem: Problem, steps: int, random: np.random.Generator) -> np.ndarray:
-        """Efforts by (step, direction, run, input), each run switching at a rhythm of its own."""
-        shape = (2, _ROLLOUTS, len(problem.effort_min))
+    def _run(
+        self,
+        problem: Problem,
+        goal: np.ndarray,
+        lengths: np.ndarray,
+        steps: int,
+        random: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """States and efforts, by (step, direction, run, entry).
+
+        Each run switches at a random rhythm of its own. Half of them give that up after a while,
+        and follow the sign of a random mix of velocities, which pumps energy in or out.
+        """
+        n, m = len(goal), len(problem.effort_min)
+        shape = (2, _ROLLOUTS, m)
         arcs = random.uniform(0.7, max(4.0, steps / 8), shape)
         phase = np.cumsum(random.gamma(0.5, 2 * arcs / steps, (steps, *shape)), axis=0)
-        sign = 2 * ((phase + random.uniform(0, 2, shape)).astype(int) % 2) - 1
-        strength = np.minimum(random.uniform(0.2, 4, shape), 1)
+        rhythm = 2.0 * ((phase + random.uniform(0, 2, shape)).astype(int) % 2) - 1
+        pumping = np.arange(steps)[:, None, None, None] > steps * random.uniform(0, 1, shape) ** 4
+        pumping &= (random.uniform(size=(2, _ROLLOUTS, 1)) < 0.5) & bool(len(self._velocities))
+        mix = np.zeros((*shape, n))
+        mix[..., self._velocities] = random.standard_cauchy((*shape, len(self._velocities)))
         middle = (problem.effort_max + problem.effort_min) / 2
-        return np.asarray(middle + sign * strength * (problem.effort_max - middle))
+        size = np.minimum(random.uniform(0.2, 4, shape), 1) * (problem.effort_max - middle)
 
-    def _run(self, origins: np.ndarray, efforts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """States by (step, direction, run, state)."""
-        states = np.empty((len(efforts) + 1, 2, _ROLLOUTS, origins.shape[1]))
-        states[0] = origins[:, None]
-        now, then = np.empty_like(states[0]), np.empty_like(states[0])
-        held = np.empty((2, _ROLLOUTS, efforts.shape[-1] + 1))
+        states, efforts = np.empty((steps + 1, 2, _ROLLOUTS, n)), np.empty((steps, *shape))
+        states[0] = np.array([problem.start, goal])[:, None]
+        now, then, held = *np.empty((2, *states[0].shape)), np.empty((2, _ROLLOUTS, m + 1))
         held[..., -1] = lengths[:, None]
         advance = bind(self._advance, [now, held], [then])
-        for step, effort in enumerate(efforts):
-            now[...], held[..., :-1] = states[step], effort
+        for step in range(steps):
+            now[...] = states[step]
+            followed = np.sign((mix * now[:, :, None]).sum(axis=-1))
+            efforts[step] = middle + size * np.where(pumping[step], followed, rhythm[step])
+            held[..., :-1] = efforts[step]
             advance()
             states[step + 1] = then
-        return states
+        return states, efforts
 
     def _embed(self, points: np.ndarray) -> np.ndarray:
         """Puts each angle on its circle, so that whole turns are no distance."""

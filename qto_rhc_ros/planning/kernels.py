@@ -121,7 +121,7 @@ class Kernels:
         defect = end - after.x
         residual = self.limits(after.x, corner, node.u, grid, p) + node.gap - node.excess
         price, room = _twice(p.price), _room(node, p)
-        penalty = grid.weight * ca.dot(price, node.excess)
+        penalty = h * ca.dot(price, node.excess)
         products = ca.dot(room, node.bound) + ca.dot(node.gap, node.limit)
         totals = self.rows.totals.pack(
             price=total.price + h + p.epsilon * running + penalty,
@@ -175,10 +175,11 @@ class Kernels:
         hessian = ca.blockcat(block, edge[:-1].T, edge[:-1], edge[-1])
 
         change = ca.horzcat(identity[:, :n], grid.share * identity[:, -1], identity[:, n:-1])
+        rate = 1 + ca.dot(_twice(p.price), node.excess)  # what a second costs
         model = self.rows.model.pack(
             defect=step.end - after.x,
             jacobian=jacobian @ change,
-            gradient=change.T @ (identity[:, -1] + p.epsilon * step.cost_gradient),
+            gradient=change.T @ (rate * identity[:, -1] + p.epsilon * step.cost_gradient),
             hessian=_congruence(hessian, change),
             limits=self.limits(after.x, step.corner, node.u, grid, p),
             corner=step.corner_jacobian @ change,

@@ -28,6 +28,8 @@ _RUNGS, _RUNG = 14, 1.5
 _RIVALS = (1.0, 0.7, 0.85, 1.15, 0.55, 0.9, 1.05, 0.8)  # as shares of the best horizon
 _ROUNDS = 3
 _ROUGH = Schedule(0.05, 1e-3, 50)
+_PATIENT = Schedule(0.05, 1e-3, 200)  # once the first horizons have all failed
+_HASTY_RUNGS = 4
 _FINAL = Schedule(3e-3, TOLERANCE, 100)
 _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
@@ -39,7 +41,8 @@ class Search:
 
     def __init__(self, solver: Solver) -> None:
         self._solver, self._twin = solver, solver.twin()
-        self._meetings = Meetings(solver.plant, solver.program.advance)
+        velocities = pace_at(solver.plant, solver.design.goal, solver.design.effort).velocities
+        self._meetings = Meetings(solver.plant, velocities, solver.program.advance)
         self._box = solver.config.adaptation.box
 
     def best_plan(self, asked: Problem) -> Plan | None:
@@ -66,9 +69,9 @@ class Search:
             direct = partial(
                 direct_path, pace, asked.start, asked.start + distance, design.effort, horizon
             )
-            found = self._add(
-                found, problem, pace, [direct, self._meet(problem, pace, horizon, rung)]
-            )
+            paths = [direct, self._meet(problem, pace, horizon, rung)]
+            schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
+            found = self._add(found, problem, pace, paths, schedule)
             if found and self._arrives(found[0]):
                 break
         rivals, rounds = (_RIVALS[:4], 1) if solver.integrator.large else (_RIVALS, _ROUNDS)
@@ -77,7 +80,7 @@ class Search:
                 self._meet(problem, pace, share * found[0].horizon, 100 * turn + index)
                 for index, share in enumerate(rivals)
             ]
-            found = self._add(found, problem, pace, paths)
+            found = self._add(found, problem, pace, paths, schedule)
 
         best = self._finish(problem, found, pace)
         if best is None:
@@ -100,6 +103,7 @@ class Search:
         problem: Problem,
         pace: Pace,
         paths: Sequence[Callable[[], Path | None]],
+        schedule: Schedule,
     ) -> list[Plan]:
         """`found` with the plans that the paths lead to, the cheapest first."""
         ceiling = 1.3 * found[0].price if found else math.inf
@@ -108,7 +112,7 @@ class Search:
             with np.errstate(all="ignore"):
                 made = [path for make in share if (path := make()) is not None]
                 drafts = [self._draft(path, path[1][-1], pace) for path in made]
-                plans = [solver.solve(problem, draft, _ROUGH, ceiling) for draft in drafts]
+                plans = [solver.solve(problem, draft, schedule, ceiling) for draft in drafts]
             return [plan for plan in plans if plan is not None]
 
         if os.environ.get("ONE"):
