@@ -50,7 +50,8 @@ class Plant:
         self.options = options
         self.dynamics, self.joints, start = MODELS[options.model]
         self.state = self.sensed = np.array(start)
-        self.effort, self.time, self.started_at = 0.0, 0.0, None
+        self.effort = self.time = 0.0
+        self.started_at: float | None = None
         self.frozen = self.silent = False
         self.node = rclpy.create_node("foreign_plant", start_parameter_services=False)
         self.node.create_subscription(

@@ -47,7 +47,8 @@ def drive(rig: Rig, config: Config, rate: float, duration: float) -> dict[float,
     def publish() -> None:
         stamp = rig.node.get_clock().now().to_msg()
         advance()
-        state = machine.measure()
+        if (state := machine.measure()) is None:
+            return
         message = messages.joint_state(layout.pack(state), stamp)
         sent_at[float(state[0])] = time.monotonic()
         states.publish(message)

@@ -116,11 +116,11 @@ class Rig:
         self.programs.append(Program(process, out, err))
         return self.programs[-1]
 
-    def start(self, node: str, config: Config, prefix: Sequence[str] = ()) -> Program:
-        """Start our "controller", "simulator" or "guard"."""
+    def start(self, node: str, config: Config, *more: str, prefix: Sequence[str] = ()) -> Program:
+        """Start our "controller", "simulator" or "guard", with ``more`` ROS arguments."""
         path = self.folder / f"{len(self.programs)}.yaml"
         path.write_text(to_yaml(config), encoding="utf-8")
-        arguments = ("--ros-args", "--params-file", str(path))
+        arguments = ("--ros-args", "--params-file", str(path), *more)
         return self.run(f"qto_rhc_ros.nodes.{node}", *arguments, prefix=prefix)
 
     def listen(self, kind: type, topic: str) -> list[Any]:

@@ -82,9 +82,15 @@ class ControlLoop:
         """The ROS clock in seconds."""
         return float(self._node.get_clock().now().nanoseconds / 1_000_000_000)
 
+    def deactivate(self) -> None:
+        """Leave the safe effort as the last command, in the record too."""
+        status = self.supervisor.deactivate()
+        if not math.isnan(self._recorded_at):
+            self._append(self.now(), status)
+
     def close(self) -> None:
-        """Leave the safe effort as the last command, and finish the record."""
-        self.supervisor.deactivate()
+        """Deactivate, leave the topics and finish the record."""
+        self.deactivate()
         self._node.destroy_timer(self._timer)
         self._node.destroy_subscription(self._states)
         self._node.destroy_subscription(self._goals)
@@ -126,8 +132,7 @@ class ControlLoop:
         now = self._ticked_at = self.now()
         before = self.supervisor.status
         status = self.supervisor.tick(now)
-        if self._record is not None and status.effort is not None:
-            self._append(self._record, now, status)
+        self._append(now, status)
         if (status.mode is Mode.FAULT, bool(status.reason)) != (
             before.mode is Mode.FAULT,
             bool(before.reason),
@@ -140,7 +145,9 @@ class ControlLoop:
         if self.supervisor.states.shared_topic and self._states.qos_profile.depth == 1:
             self._deepen_state_queue()
 
-    def _append(self, record: RecordWriter, now: float, status: Status) -> None:
+    def _append(self, now: float, status: Status) -> None:
+        if self._record is None or status.effort is None:
+            return
         if not math.isnan(self._recorded_at):
             elapsed = now - self._recorded_at
             self._record_time += elapsed if elapsed > 0 else self._law.config.sample_time
@@ -148,7 +155,7 @@ class ControlLoop:
         state = self.supervisor.states.newest()
         if math.isfinite(status.horizon):
             state = np.where(np.isnan(state), self._law.estimate.state, state)
-        record.append(row_of(self._record_time, state, status))
+        self._record.append(row_of(self._record_time, state, status))
 
     def _publish_plan(self) -> None:
         plan, start = self._law.plan, self._law.plan_start

@@ -90,7 +90,7 @@ class ControllerNode(LifecycleNode):
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Send the safe effort, and then nothing."""
         if self._loop is not None:
-            self._loop.supervisor.deactivate()
+            self._loop.deactivate()
         self._report()
         return TransitionCallbackReturn.SUCCESS
 

@@ -9,6 +9,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from qto_rhc_ros.planning.plan import Plan
+from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.realtime.joints import JointLayout, JointValues
 
 _BILLION = 1_000_000_000
@@ -45,7 +46,7 @@ def trajectory(
     """A plan whose first effort acts at ``start``. A joint with no input has an effort of NaN."""
     message = JointTrajectory(joint_names=list(layout.joints))
     message.header.stamp = stamp_at(start)
-    driven = [name.rpartition("/")[0] for name in inputs]
+    driven = [joint_of(name) for name in inputs]
     for index, (time, state) in enumerate(zip(plan.times.tolist(), plan.states, strict=True)):
         values, after = layout.pack(state), stamp_at(time)
         held = plan.efforts[min(index, len(plan.efforts) - 1)]

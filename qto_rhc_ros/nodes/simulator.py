@@ -23,7 +23,7 @@ from qto_rhc_ros.simulation.machine import SimulatedMachine
 from qto_rhc_ros.simulation.record import RecordWriter, Row
 
 _REPEAT_PERIOD = 0.02  # wall seconds; in lockstep a lost message would stall both nodes
-_HELD_STEP_PERIOD = 0.5  # wall seconds between steps of the clock while the plant is held
+_HELD_STEP_PERIOD = 5.0  # wall seconds between steps of the clock while the plant is held
 
 
 class SimulatorNode(Node):
@@ -53,7 +53,7 @@ class SimulatorNode(Node):
             self._clock_steps = 0
             self._step_clock()
             steady_timer(self, _REPEAT_PERIOD, self._publish_step)
-            # Velocities can be inferred only from states with different stamps.
+            # Otherwise a dropped first state, or a dry run, would stop the clock for ever.
             self._held_timer = steady_timer(self, _HELD_STEP_PERIOD, self._step_clock)
         else:
             steady_timer(self, 1 / config.simulator.rate, self._publish_now)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qto_rhc_ros.errors import StateError
+from qto_rhc_ros.plants.names import interface_of, joint_of
 
 _INTERFACES = ("position", "velocity", "effort")
 _NAMES_SHOWN = 12
@@ -36,11 +37,11 @@ class JointLayout:
 
     def __init__(self, states: Sequence[str]) -> None:
         self.states = tuple(states)
-        self._interfaces = [name.rpartition("/")[2] for name in states]
+        self._interfaces = [interface_of(name) for name in states]
         self.joints: dict[str, list[int]] = {}
         self.inferable: list[bool] = []
         for index, name in enumerate(states):
-            joint, _, interface = name.rpartition("/")
+            joint, interface = joint_of(name), interface_of(name)
             self.joints.setdefault(joint, []).append(index)
             self.inferable.append(interface == "velocity" and f"{joint}/position" in states)
 

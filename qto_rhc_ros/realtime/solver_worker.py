@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import logging
 import signal
 import socket
 import sys
@@ -42,5 +43,6 @@ def _serve(channel: Channel) -> None:
 
 if __name__ == "__main__":
     follow_parent(signal.SIGKILL)
+    logging.disable(logging.WARNING)  # the parent has built the same solver, and has warned
     with contextlib.suppress(EOFError):
         _serve(Channel(socket.socket(fileno=int(sys.argv[1]))))

@@ -65,11 +65,13 @@ class Supervisor:
         self._freeze.clear()
         self._start_afresh("just activated")
 
-    def deactivate(self) -> None:
+    def deactivate(self) -> Status:
         """Send the safe effort as the last command, unless already inactive."""
-        if self.status.mode is not Mode.INACTIVE and not self._config.dry_run:
+        was_active, self.status = self.status.mode is not Mode.INACTIVE, Status(Mode.INACTIVE)
+        if was_active and not self._config.dry_run:
             self._send(self._safe_effort)
-        self.status = Status(Mode.INACTIVE)
+            self.status = Status(Mode.INACTIVE, effort=self._safe_effort)
+        return self.status
 
     def tick(self, now: float) -> Status:
         """Do one sample time's work at ``now``, in seconds on the clock of the states' stamps."""

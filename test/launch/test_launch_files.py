@@ -26,8 +26,9 @@ pytestmark = pytest.mark.skipif(
 
 
 @pytest.fixture
-def rig():
+def rig(tmp_path):
     with Rig(namespace="") as rig, patch.dict(os.environ, rig.environment, clear=True):
+        os.environ["ROS_LOG_DIR"] = str(tmp_path)  # launch keeps its first log for all tests
         yield rig
 
 
@@ -58,7 +59,8 @@ def robot(rig):
 
 @pytest.mark.launch(fixture=simulation)
 def test_paper_example_settles_and_the_launch_ends(rig, example, launch_context):
-    rig.until(lambda: launch_context.is_shutdown and rig.report["message"] == "stopped")
+    rig.until(lambda: launch_context.is_shutdown)
+    yield  # launch_pytest goes on from here when the processes have ended
     assert summarise(read_record(rig.folder / "run.csv")).time_to_settle <= example[1]
 
 

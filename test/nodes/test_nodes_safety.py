@@ -8,7 +8,11 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+
+from qto_rhc_ros.nodes.messages import stamp_at
 
 SAFE = (0.125,)
 
@@ -115,3 +119,33 @@ def test_guard_repeats_itself_and_yields_to_a_live_sender(rig, patient):
     assert trips() == tripped, "it took its own message for a command"
     timer.reset()
     rig.until(lambda: not any(command.from_guard for command in rig.commands[-40:]))
+
+
+def test_simulated_time_that_pauses_or_jumps_back_applies_no_stale_plan(rig, patient):
+    config = patient({"safety.frozen_timeout": 1000.0})
+    controller = rig.start("controller", config, "-p", "use_sim_time:=true")
+    clock = rig.node.create_publisher(Clock, "clock", 1)
+    states = rig.node.create_publisher(JointState, "joint_states", 1)
+    world = {"time": 500.0, "step": 0.01, "angle": 3.0}
+
+    def publish():
+        state = JointState(name=["pole"], position=[world["angle"]], velocity=[0.0])
+        world["time"] += world["step"]
+        state.header.stamp = stamp_at(world["time"])
+        clock.publish(Clock(clock=state.header.stamp))
+        states.publish(state)
+
+    rig.node.create_timer(0.02, publish)
+    until_full_effort(rig)
+    world["step"] = 0.0
+    rig.until_reports(3)
+    count = len(rig.commands)
+    rig.until_reports(10)
+    assert len(rig.commands) <= count + 1
+    assert rig.report["faults"] == "0"
+
+    count = len(rig.commands)
+    world.update(time=20.0, step=0.01, angle=0.0)
+    rig.until(lambda: len(rig.commands) > count and rig.commands[-1].effort != SAFE)
+    assert "time jumped back" in controller.stderr.read_text()
+    assert abs(rig.commands[-1].effort[0]) < 0.5

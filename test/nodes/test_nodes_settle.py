@@ -35,7 +35,8 @@ def test_paper_example_settles_in_lockstep(rig, name, limit):
     sent, true = run_in_lockstep(rig, name, {"simulator.duration": limit + 2})
     assert summarise(true).time_to_settle <= limit
     assert sent.effort[: len(true.time)].tolist() == true.effort.tolist()
-    assert (sent.mode[0], sent.mode[-1], sent.epsilon[-1]) == ("time_optimal", "holding", 1)
+    assert sent.mode[[0, -2, -1]].tolist() == ["time_optimal", "holding", "inactive"]
+    assert (sent.epsilon[-2], sent.effort[-1, 0]) == (1, 0)
     assert {"mode", "horizon", "value", "epsilon", "rho", "step_ms"} <= rig.report.keys()
 
 
