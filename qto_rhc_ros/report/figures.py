@@ -98,16 +98,16 @@ def _hand_over_window(view: View) -> panels.Window | None:
     inside = (error <= view.box).all(axis=1)
     if not inside.any():
         return None
-    # Noise carries a state in and out at B's edge; only a real departure starts a new arrival.
-    away = (error > 2 * view.box).any(axis=1)
+    # Noise carries a state in and out at B's edge; once ε is 1, that is no new arrival.
+    away = (error > 2 * view.box).any(axis=1) | (~inside & (view.record.epsilon < 1))
     departures = np.flatnonzero(away[: np.flatnonzero(inside)[-1]])
     since = departures[-1] if len(departures) else 0
     arrival = since + int(np.argmax(inside[since:]))
     done = np.flatnonzero(view.record.epsilon[arrival:] >= 1)
-    length = time[arrival + done[0]] - time[arrival] if len(done) else 0.0
+    length = time[arrival + done[0]] - time[arrival] if len(done) else 3 * view.min_horizon
     length = max(length, view.min_horizon, 5 * view.sample_time)
     first, last = panels.whole(view)
-    return max(time[arrival] - 0.6 * length, first), min(time[arrival] + 1.6 * length, last)
+    return max(time[arrival] - 0.7 * length, first), min(time[arrival] + 1.6 * length, last)
 
 
 def _hand_over(view: View) -> Figure:
@@ -166,8 +166,9 @@ _CHARTS = (
     Chart(
         "effort",
         "Effort",
-        "Far from the goal the effort should follow the time-optimal one, from limit to limit, "
-        "and near the goal turn smooth. The time-optimal move knows of no push or model error.",
+        "While ε is 0 the effort should follow the time-optimal one, from limit to limit; as ε "
+        "grows it turns smooth. The time-optimal move knows of no push or model error, and from a "
+        "symmetric start it may go the other way.",
         _efforts,
     ),
     Chart(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from qto_rhc_ros.simulation.summary import FINE_TOLERANCE, Summary
@@ -18,10 +19,10 @@ class Headline:
 
 def headlines(summary: Summary) -> list[Headline]:
     """Return the outcome, the times to B and to settle, and the step times."""
-    settling = f"within {summary.tolerance:g} for good"
-    if summary.time_to_settle_finely is not None and summary.tolerance > FINE_TOLERANCE:
-        settling += f"; within {FINE_TOLERANCE:g} from {seconds(summary.time_to_settle_finely)}"
+    settling = settling_remark(summary.tolerance, summary.time_to_settle_finely)
     ending = f"{summary.final_error:.2g} from the goal after {seconds(summary.duration)}"
+    if not math.isfinite(summary.final_error):
+        ending = f"state unknown after {seconds(summary.duration)}"
     if summary.faults > summary.ended_in_fault:
         ending += f"; {summary.faults} fault{'s' * (summary.faults > 1)}"
     lines = [
@@ -37,6 +38,14 @@ def headlines(summary: Summary) -> list[Headline]:
         )
         lines.append(Headline("step time", _milliseconds(steps.median), spread))
     return lines
+
+
+def settling_remark(tolerance: float, time_to_settle_finely: float | None) -> str:
+    """Return what a time to settle means, with the time to the finer tolerance if there is one."""
+    remark = f"within {tolerance:g} for good"
+    if time_to_settle_finely is not None and tolerance > FINE_TOLERANCE:
+        remark += f"; within {FINE_TOLERANCE:g} from {seconds(time_to_settle_finely)}"
+    return remark
 
 
 def as_text(lines: list[Headline]) -> str:

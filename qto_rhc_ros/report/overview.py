@@ -28,7 +28,7 @@ def overview(view: View) -> Figure:
     strip.set_axis_off()
     if has_poses(view):
         _film_strip(strip, view)
-    window, record, positions = panels.whole(view), view.record, view.positions()
+    window, record, positions = _window(view), view.record, view.positions()
     fastest = view.comparison.time_optimal, panels.TIME_OPTIMAL
     if len(positions) == 1:
         panels.state(upper, view, window, positions[0], fastest)
@@ -40,15 +40,24 @@ def overview(view: View) -> Figure:
     else:
         _together(lower, view, "effort", record.inputs, view.run.effort, drawstyle="steps-post")
     if view.summary.settled and (time := view.summary.time_to_settle):
+        label = f"within {view.summary.tolerance:g} from {seconds(time)}"
         for ax in (upper, lower):
-            ax.axvline(time, color=style.GREEN, lw=1.1, label=f"settled at {seconds(time)}")
+            ax.axvline(time, color=style.GREEN, lw=1.1, label=label)
     return style.with_legend(np.array([upper]))
+
+
+def _window(view: View) -> panels.Window:
+    """Leave out most of a long rest at the goal."""
+    start, end = panels.whole(view)
+    if view.summary.settled and (settled := view.summary.time_to_settle):
+        end = min(end, settled + max(0.2 * settled, 3 * view.min_horizon))
+    return start, end
 
 
 def _together(ax: Axes, view: View, kind: str, names: Any, values: np.ndarray, **look: Any) -> None:
     """Draw several joints on one axis, each in its own colour."""
     joints = list(dict.fromkeys(map(joint_of, view.record.states + view.record.inputs)))
-    window = panels.whole(view)
+    window = _window(view)
     for name, column in zip(names, values.T, strict=True):
         colour = style.SERIES[joints.index(joint_of(name)) % len(style.SERIES)]
         label = style.plain(joint_of(name), 20)

@@ -14,11 +14,11 @@ import numpy as np
 
 from qto_rhc_ros.report.animation import animation, animation_caption
 from qto_rhc_ros.report.figures import Chart, charts
-from qto_rhc_ros.report.headlines import Headline, headlines, seconds
+from qto_rhc_ros.report.headlines import Headline, headlines, seconds, settling_remark
 from qto_rhc_ros.report.poses import has_poses
 from qto_rhc_ros.report.style import render
 from qto_rhc_ros.report.view import View
-from qto_rhc_ros.simulation.summary import time_to_stay
+from qto_rhc_ros.simulation.summary import FINE_TOLERANCE, time_to_stay
 
 
 def page(view: View, title: str, progress: Callable[[str], None]) -> str:
@@ -75,15 +75,16 @@ def report_headlines(view: View) -> list[Headline]:
     """Return the summary's headlines, and how long the two comparisons take."""
     lines = headlines(view.summary)
     if (best := view.comparison.time_optimal) is not None:
-        remark = "the model's fastest move found, to the goal exactly"
+        remark = "the fastest move to the goal that was found for the model"
         lines.append(Headline("minimum time", seconds(float(best.time[-1])), remark))
     if (lq := view.comparison.lq) is not None:
-        tolerance = view.summary.tolerance
-        time = time_to_stay(lq.time, view.distance(lq)[:, np.newaxis] <= tolerance)
+        tolerance, error = view.summary.tolerance, view.distance(lq)[:, np.newaxis]
+        time = time_to_stay(lq.time, error <= tolerance)
+        remark = settling_remark(tolerance, time_to_stay(lq.time, error <= FINE_TOLERANCE))
         if time is None:
             lines.append(Headline("saturated LQ", "not settled", f"after {seconds(lq.time[-1])}"))
         else:
-            lines.append(Headline("saturated LQ", seconds(time), f"within {tolerance:g} for good"))
+            lines.append(Headline("saturated LQ", seconds(time), remark))
     return lines
 
 

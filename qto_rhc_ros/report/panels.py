@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from qto_rhc_ros.report import style
 from qto_rhc_ros.report.comparison import Motion
 from qto_rhc_ros.report.view import View
+from qto_rhc_ros.simulation.summary import first_command
 
 RUN: dict[str, Any] = {"color": style.BLUE, "label": "this run", "zorder": 3}
 TIME_OPTIMAL: dict[str, Any] = {"color": "#f7cd70", "label": "time-optimal", "lw": 5}
@@ -40,9 +41,9 @@ def effort(ax: Axes, view: View, window: Window, index: int, other: Other) -> No
 
 def state(ax: Axes, view: View, window: Window, index: int, other: Other) -> None:
     """Draw one state of the run and of `other`, with B and the limits that it comes near."""
-    goal, half_width = view.goal[index], view.box[index]
     trace(ax, window, view.run.time, view.run.state[:, index], **RUN)
-    ax.axhspan(goal - half_width, goal + half_width, **BOX)
+    for (goal,) in view.goals([index]):
+        ax.axhspan(goal - view.box[index], goal + view.box[index], **BOX)
     low, high = ax.get_ylim()
     span = high - low
     motion, look = other
@@ -73,7 +74,7 @@ def distance(ax: Axes, view: View, window: Window, other: Other) -> None:
 def value_and_epsilon(ax: Axes, view: View, window: Window) -> None:
     """Draw V, divided by its largest value in the window, and ε."""
     time, value = view.run.time, view.record.value
-    largest = np.nanmax(value[(time >= window[0]) & (time <= window[1])], initial=0.0)
+    largest = np.nanmax(np.r_[0.0, value[(time >= window[0]) & (time <= window[1])]])
     trace(ax, window, time, value / (largest or 1), color=style.INK, label="V")
     trace(ax, window, time, view.record.epsilon, color=style.RED, label="ε")
     ax.set_ylim(-0.05, 1.05)
@@ -84,7 +85,7 @@ def rho(ax: Axes, view: View, window: Window) -> None:
     """Draw ρ on a logarithmic axis."""
     values = np.where(view.record.rho > 0, view.record.rho, np.nan)
     trace(ax, window, view.run.time, values, drawstyle="steps-post", color=style.PURPLE, label="ρ")
-    ax.set_ylim(0.5, 3 * np.nanmax(values, initial=10.0))
+    ax.set_ylim(0.5, 3 * np.nanmax(np.r_[10.0, values]))
     ax.set_yscale("log")
     finish(ax, view, window, "ρ")
 
@@ -101,8 +102,8 @@ def horizon(ax: Axes, view: View, window: Window) -> None:
 def fall(ax: Axes, view: View, window: Window) -> None:
     """Draw how much T and V fall from each command to the next, with δ."""
     delta, time = view.sample_time, view.run.time[:-1]
-    trace(ax, window, time, -np.diff(view.record.horizon), color=style.SKY, lw=3.4, label="T")
-    trace(ax, window, time, -np.diff(view.record.value), color=style.INK, label="V")
+    trace(ax, window, time, _fall(view.record.horizon), color=style.SKY, lw=3.4, label="T")
+    trace(ax, window, time, _fall(view.record.value), color=style.INK, label="V")
     ax.axhline(delta, label="δ", **_GUIDE)
     ax.axhline(0, color=style.GREY, lw=0.9)
     if np.abs(ax.get_ylim()).max() > 8 * delta:  # a jump would flatten everything else
@@ -110,17 +111,29 @@ def fall(ax: Axes, view: View, window: Window) -> None:
     finish(ax, view, window, "fall in one step (s)")
 
 
+def _fall(values: np.ndarray) -> np.ndarray:
+    """Return the fall to the next row; across rows without a value, its mean."""
+    known = np.flatnonzero(np.isfinite(values))
+    falls = np.full(len(values) - 1, np.nan)
+    falls[known[:-1]] = -np.diff(values[known]) / np.diff(known)
+    return falls
+
+
 def step_times(ax: Axes, view: View, window: Window) -> None:
     """Draw each step's computing time against δ, and mark those that exceed it."""
     deadline, step_ms = 1e3 * view.sample_time, view.record.step_ms
     times = np.where(step_ms > 0, step_ms, np.nan)
-    dots = {"ls": "none", "marker": ".", "clip_on": False}
-    late = np.where(times > deadline, times, np.nan)
-    trace(ax, window, view.run.time, times, ms=4, color=style.BLUE, label="step", **dots)
+    dots: dict[str, Any] = {"ls": "none", "marker": ".", "clip_on": False}
+    is_first = np.arange(len(times)) == first_command(view.record)
+    steps = np.where(is_first, np.nan, times)
+    late = np.where(steps > deadline, steps, np.nan)
+    trace(ax, window, view.run.time, steps, ms=4, color=style.BLUE, label="step", **dots)
+    if np.isfinite(times[is_first]).all():
+        ax.plot(0, times[is_first], ms=9, color=style.INK, label="first plan", **dots)
     if np.isfinite(late).any():
         trace(ax, window, view.run.time, late, ms=7, color=style.RED, label="over δ", **dots)
     ax.axhline(deadline, label=f"δ = {deadline:g} ms", **{**_GUIDE, "color": style.RED})
-    ax.set_ylim(np.nanmin(times, initial=deadline / 5) / 2, np.nanmax(times, initial=deadline) * 2)
+    ax.set_ylim(np.nanmin(np.r_[deadline / 5, times]) / 2, np.nanmax(np.r_[deadline, times]) * 2)
     ax.set_yscale("log")
     finish(ax, view, window, "step time (ms)")
 
@@ -140,14 +153,16 @@ def trace(ax: Axes, window: Window, time: np.ndarray, values: np.ndarray, **look
     )
     time, values = time[shown], values[shown]
     known = np.isfinite(values)
-    if not (known[1:] & known[:-1]).any():  # as from a bag's diagnostics; a line would not show
-        look = {"marker": ".", **look}
     if len(time) > _MAX_POINTS:
         kept = {0, len(time) - 1}
         for part in np.array_split(np.arange(len(time)), _MAX_POINTS // 2):
             good = part[known[part]] if known[part].any() else part[:1]
             kept |= {good[np.argmin(values[good])], good[np.argmax(values[good])]}
         time, values = time[sorted(kept)], values[sorted(kept)]
+    known = np.r_[False, np.isfinite(values), False]
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if alone.any() and "marker" not in look:  # as from a bag's diagnostics; a line would not show
+        look |= {"marker": ".", "markevery": alone.tolist()}
     ax.plot(time, values, solid_capstyle="butt", **look)
 
 

@@ -54,11 +54,12 @@ def _draw(ax: Axes, view: View, pair: list[int], outline: np.ndarray | None) -> 
     ax.plot(*path.T, **panels.RUN)
     if (best := view.comparison.time_optimal) is not None:
         ax.plot(*best.state[:, pair].T, **panels.TIME_OPTIMAL)
-    ax.add_patch(Rectangle(tuple(goal - box), 2 * box[0], 2 * box[1], **panels.BOX))
+    for centre in view.goals(pair):
+        ax.add_patch(Rectangle(tuple(centre - box), 2 * box[0], 2 * box[1], **panels.BOX))
     if outline is not None:
         ax.fill(*(goal + outline).T, facecolor=f"{style.PURPLE}55", ec=style.PURPLE, label="Ω")
     ax.plot(*path[0], "o", color=style.BLUE, label="start", zorder=4)
-    ax.plot(*goal, "+", color=style.INK, ms=8, label="goal", zorder=4)
+    ax.plot(*view.goals(pair).T, "+", color=style.INK, ms=8, label="goal", zorder=4)
     ax.set_xlabel(view.label(view.record.states[pair[0]]).replace("\n", " "))
     ax.locator_params(nbins=5)
 

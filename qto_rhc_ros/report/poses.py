@@ -62,6 +62,7 @@ def _gauges(view: View, states: np.ndarray) -> np.ndarray:
         centre = np.array([2.6 * column, -2.6 * row]) + np.zeros((len(states), 2))
         value = states[:, index]
         if angles[index]:
+            lines += [[centre - arm, centre + arm] for arm in 0.08 * np.eye(2)]  # the hub
             lines.append([centre, centre + np.column_stack([-np.sin(value), np.cos(value)])])
             continue
         along, across = np.array([1.0, 0.0]), np.array([0.0, 0.25])

@@ -65,7 +65,9 @@ def _curve(
 
 
 def _map(ax: Axes, variations: Sequence[Variation], values: np.ndarray, failed: np.ndarray) -> None:
-    image = ax.imshow(values.T, origin="lower", aspect="auto", cmap="YlGnBu")
+    # The colours span a quarter at least, so that a small difference looks small.
+    top = max(np.nanmax(values), 1.25 * np.nanmin(values)) if np.isfinite(values).any() else 1.0
+    image = ax.imshow(values.T, origin="lower", aspect="auto", cmap="YlGnBu", vmax=top)
     ax.grid(False)
     ax.set_facecolor("#e4e7ea")
     _ticks(ax.xaxis, variations[0].values)

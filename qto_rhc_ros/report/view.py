@@ -76,6 +76,14 @@ class View:
         """Return the largest error of any state, at each time of `motion`."""
         return np.abs(goal_error(self.record, motion.state)).max(axis=1)
 
+    def goals(self, indices: list[int]) -> np.ndarray:
+        """Return some states of the goal, in a row for each turn at which the run came into B."""
+        error = goal_error(self.record, self.run.state)
+        turns = np.rint((self.run.state - error - self.goal) / _TURN)
+        reached = turns[(np.abs(error) <= self.box).all(axis=1)][:, indices]
+        distinct = np.unique(np.vstack([np.zeros(len(indices)), reached]), axis=0)
+        return self.goal[indices] + _TURN * distinct
+
     def phase_pairs(self) -> list[tuple[int, int]]:
         """Return each joint's position and velocity, or else neighbouring states, as indices."""
         states = self.record.states

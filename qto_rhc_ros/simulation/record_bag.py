@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -177,7 +177,6 @@ def _record(recording: _Recording, parameters: Mapping[str, Any]) -> RunRecord:
                 f"a command has {len(effort)} efforts, but plant.inputs is [{', '.join(inputs)}]"
             )
     time = np.array([time for time, _ in recording.commands])
-    angles = parameters.get("plant.angles", ())
     numbers = np.full((len(time), len(_STATUS_NUMBERS)), np.nan)
     for moment, values in recording.statuses:
         row = np.searchsorted(time, moment, side="right") - 1
@@ -189,7 +188,7 @@ def _record(recording: _Recording, parameters: Mapping[str, Any]) -> RunRecord:
         states=states,
         inputs=inputs,
         time=time - time[0],
-        state=np.column_stack([_state(recording, name, angles, time) for name in states]),
+        state=np.column_stack([_state(recording, name, parameters, time) for name in states]),
         effort=np.array([effort for _, effort in recording.commands]),
         horizon=horizon,
         value=value,
@@ -208,8 +207,10 @@ def _modes(recording: _Recording, time: np.ndarray) -> np.ndarray:
     return modes[np.searchsorted(first_rows, np.arange(len(time)), side="right")]
 
 
-def _state(recording: _Recording, name: str, angles: Sequence[str], time: np.ndarray) -> np.ndarray:
-    """Return one state at `time`. A velocity that was never measured comes from the positions."""
+def _state(
+    recording: _Recording, name: str, parameters: Mapping[str, Any], time: np.ndarray
+) -> np.ndarray:
+    """Return one state at `time`, or NaN far from any sample. Positions give a missing velocity."""
     source = name
     if name not in recording.samples and interface_of(name) == "velocity":
         source = f"{joint_of(name)}/position"
@@ -218,14 +219,18 @@ def _state(recording: _Recording, name: str, angles: Sequence[str], time: np.nda
     if len(moments) < 2:
         found = ", ".join(sorted(recording.samples)) or "nothing"
         raise RecordError(f"the bag has too few samples of {name}; its joint states hold {found}")
-    values = np.unwrap(samples[unique, 1]) if source in angles else samples[unique, 1]
+    is_angle = source in parameters.get("plant.angles", ())
+    values = np.unwrap(samples[unique, 1]) if is_angle else samples[unique, 1]
+    reach = parameters["safety.state_timeout"]
+    heard = np.searchsorted(moments, time - reach) < np.searchsorted(moments, time + reach)
     if source == name:
-        return np.interp(time, moments, values)
+        return np.where(heard, np.interp(time, moments, values), np.nan)
     # A difference over one command period averages out encoder steps and arrival jitter.
     half = max(np.median(np.diff(time)) if len(time) > 1 else 0, np.median(np.diff(moments))) / 2
     late = np.clip(time + half, moments[1], moments[-1])
     early = np.clip(time - half, moments[0], moments[-2])
-    return (np.interp(late, moments, values) - np.interp(early, moments, values)) / (late - early)
+    change = np.interp(late, moments, values) - np.interp(early, moments, values)
+    return np.where(heard, change / (late - early), np.nan)
 
 
 def _status_number(text: str) -> float:

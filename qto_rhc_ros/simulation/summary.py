@@ -16,7 +16,10 @@ _IDLE_MODES = ("inactive", "waiting")
 
 @dataclass(frozen=True)
 class StepTimes:
-    """Computing time of a step in ms, and the share of steps that took longer than δ."""
+    """Computing time of a step in ms, and the share of steps that took longer than δ.
+
+    The first command is not among them: nothing is due until the search for its plan has ended.
+    """
 
     median: float
     p99: float
@@ -105,7 +108,8 @@ def time_to_stay(time: np.ndarray, inside: np.ndarray) -> float | None:
 
 
 def _step_times(record: RunRecord) -> StepTimes | None:
-    step_ms = record.step_ms[np.isfinite(record.step_ms)]
+    step_ms = record.step_ms[first_command(record) + 1 :]
+    step_ms = step_ms[np.isfinite(step_ms)]
     if not len(step_ms):
         return None
     median, p99, worst = np.percentile(step_ms, [50, 99, 100])
