@@ -27,6 +27,7 @@ from qto_rhc_ros.simulation.rows import row_of
 
 _PLAN_PERIOD = 0.1  # seconds between published plans
 _SHARED_DEPTH = 16
+_BURST = 0.025  # seconds of short steps between two turns of the executor
 _LOCKSTEP_POLL = 0.002  # wall seconds
 _LOCKSTEP_PATIENCE = 0.2  # wall seconds to wait for a state that may have been dropped
 
@@ -64,6 +65,7 @@ class ControlLoop:
         self._record_time = 0.0
         self._recorded_at = self._ticked_at = self._plan_sent_at = self._clock_seen = math.nan
         self._patience_ends = 0.0
+        self._due = time.monotonic()
         self._plans = node.create_publisher(JointTrajectory, "~/plan", topics.reliable())
         self._goals = node.create_subscription(
             JointState, "~/goal", self._on_goal, topics.reliable(depth=10)
@@ -75,8 +77,10 @@ class ControlLoop:
             self._timer = steady_timer(node, _LOCKSTEP_POLL, self._tick_in_lockstep)
         elif node.get_parameter("use_sim_time").value:
             self._timer = node.create_timer(config.sample_time, self._tick)
-        else:
+        elif config.sample_time > _BURST / 2:
             self._timer = steady_timer(node, config.sample_time, self._tick)
+        else:
+            self._timer = steady_timer(node, config.sample_time, self._tick_in_a_burst)
 
     def now(self) -> float:
         """The ROS clock in seconds."""
@@ -126,6 +130,18 @@ class ControlLoop:
             if (state_due and time.monotonic() < self._patience_ends) or self._solver.working():
                 return
         self._tick()
+
+    def _tick_in_a_burst(self) -> None:
+        """Take several steps without the executor, whose every turn costs more than a step.
+
+        States are then read once a step however fast they come, and the other callbacks run just
+        after a command, when they can't delay one.
+        """
+        delta = self._law.config.sample_time
+        for _ in range(round(_BURST / delta)):
+            time.sleep(max(self._due - time.monotonic(), 0.0))
+            self._due += delta * (1 + max(time.monotonic() - self._due, 0.0) // delta)
+            self._tick()
 
     def _tick(self) -> None:
         topics.take_waiting(self._states)

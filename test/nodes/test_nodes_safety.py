@@ -52,9 +52,9 @@ def test_stopped_and_frozen_states_latch_the_safe_effort_until_activation(rig, p
         rig.until(lambda: rig.report["mode"] != "fault")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda n: n.name)
-def test_signal_leaves_the_safe_effort_and_no_process(rig, patient, number):
-    controller, _ = at_full_effort(rig, patient())
+@pytest.mark.parametrize(("number", "delta"), [(signal.SIGINT, 0.05), (signal.SIGTERM, 0.01)])
+def test_signal_leaves_the_safe_effort_and_no_process(rig, patient, number, delta):
+    controller, _ = at_full_effort(rig, patient({"sample_time": delta}))
     (solver,) = controller.children()
     controller.process.send_signal(number)
     rig.until(lambda: controller.process.poll() == 0 and rig.commands[-1].effort == SAFE)
