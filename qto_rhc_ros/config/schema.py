@@ -94,6 +94,9 @@ class AdaptationConfig:
     wait_for_arrival: bool = parameter(
         Kind.FLAG, "A move from outside B keeps ε at 0 inside B while much of its way is left.",
         True, neutral=False)
+    soften_when_late: bool = parameter(
+        Kind.FLAG, "ε grows outside B too, once a move has lost more time than it has left.",
+        True, neutral=False)
 
 
 @dataclass(frozen=True, eq=False)

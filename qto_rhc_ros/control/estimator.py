@@ -110,7 +110,7 @@ class Estimator:
         self._tuning[self._set["hold"]] = design.effort
 
     def settle(self, near_goal: bool) -> None:
-        """Near the goal every change of the gain and the load is used, so no offset remains."""
+        """Near the goal every change of the holding effort is used, so no offset remains."""
         self._tuning[self._eager] = near_goal
 
     def reset(self) -> None:

@@ -106,8 +106,8 @@ class FilterKernels:
         )
         belief.P = ca.triu(P)
 
-        # On the way, plans use a new gain and load only once they differ by more than noise.
-        adopt = ca.repmat(tuning.eager, m)
+        # Plans use a new gain and load only once they differ by more than noise.
+        adopt = ca.SX.zeros(m)
         gain, cross, load = (
             ca.diag(P[a : a + m, b : b + m]) for a, b in [(n, n), (n, n + m), (n + m, n + m)]
         )
@@ -118,6 +118,10 @@ class FilterKernels:
             )
         belief.used_gain = ca.if_else(adopt, belief.gain, belief.used_gain)
         belief.used_load = ca.if_else(adopt, belief.load, belief.used_load)
+        # Near the goal, the load in use makes the holding effort right, so no offset remains.
+        holding = (tuning.hold - belief.load) / belief.gain
+        exact = tuning.hold - belief.used_gain * holding
+        belief.used_load = ca.if_else(tuning.eager, exact, belief.used_load)
         belief.reach_min = belief.used_gain * tuning.effort_min + belief.used_load
         belief.reach_max = belief.used_gain * tuning.effort_max + belief.used_load
         return ca.Function("correct", [row, tuning_row, y], [self.belief.pack(**vars(belief))])

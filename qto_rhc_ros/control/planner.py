@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.adaptation import first_epsilon, next_epsilon, relaxed_rho
+from qto_rhc_ros.control.hand_over import HandOver, distance
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
@@ -21,7 +22,7 @@ from qto_rhc_ros.planning.solver import Solver
 from qto_rhc_ros.plants.loading import load_plant
 
 _MOST_SOLVES = 200  # in one step, when ρ has no bound
-_SURPRISE = 0.05  # a change of the arrival time, as a share of V, that starts a search
+_SURPRISE = 0.05  # a change of the arrival time, as a share of the move, that starts a search
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,12 @@ class PlanAnswer:
     design: GoalDesign
 
 
+class _Memory(NamedTuple):
+    plan: Plan
+    time: float
+    hand_over: HandOver
+
+
 class Planner:
     """Answers one request a step. `solver` lets it share a solver that is already built."""
 
@@ -76,7 +83,7 @@ class Planner:
         epsilon, rho = self._initial_epsilon, settings.rho
         if last is not None:  # step 5
             epsilon, rho = last.plan.problem.epsilon, last.plan.problem.rho
-            if epsilon < 1 and self._has_arrived(last.plan, request.state):
+            if epsilon < 1 and last.hand_over.is_due(request.state):
                 epsilon = next_epsilon(last.plan, delta, config.min_horizon, config.adaptation.xi)
             elif epsilon == 1 and rho > 1 and settings.relax_rho:
                 rho = relaxed_rho(last.plan, alpha, settings.gamma)
@@ -88,7 +95,7 @@ class Planner:
             if plan.value / rho > alpha and rho < settings.max_rho:  # step 2a
                 rho = min(settings.gamma * rho, settings.max_rho)
             elif epsilon == 0 and plan.horizon <= config.min_horizon + 1e-5 * delta:  # step 2b
-                epsilon = first_epsilon(plan, self._distance(plan, request.state) <= 1, delta)
+                epsilon = first_epsilon(plan, distance(config, plan, request.state) <= 1, delta)
             else:
                 break
             plan = self._again(plan, dataclasses.replace(problem, epsilon=epsilon, rho=rho))
@@ -104,23 +111,19 @@ class Planner:
         )
 
     def _begin_move(self, epsilon: float) -> None:
-        self._last: PlanAnswer | None = None
+        self._last: _Memory | None = None
         self._initial_epsilon = epsilon
-        self._excursion = math.inf  # how far the plans meant to go since ε rose, in units of B
         self._arrival = 0.0  # when the last search promised the goal
-        self._approach = math.inf  # the horizon below which ε may leave 0
 
-    def _recall(self, request: PlanRequest) -> PlanAnswer | None:
-        """The answer to go on from; None after a reset, a new goal or a push well out of B."""
-        config, last = self._config, self._last
+    def _recall(self, request: PlanRequest) -> _Memory | None:
+        """What to go on from; None after a reset, a new goal or a push well out of B."""
+        config = self._config
         if (goal := request.goal.tolist()) != self._goal:
             self._solver.design = design_goal(self._solver.plant, config, request.goal)
             self._goal = goal
             self._begin_move(0.0)
-        elif last is not None and last.plan.problem.epsilon > 0:
-            limit = config.adaptation.restart_factor * self._excursion
-            if self._distance(last.plan, request.state) > limit:
-                self._begin_move(0.0)
+        elif self._last is not None and self._last.hand_over.is_undone(request.state):
+            self._begin_move(0.0)
         if request.run != self._run:
             self._run, is_configured = request.run, goal == config.goal.tolist()
             self._begin_move(config.adaptation.initial_epsilon if is_configured else 0.0)
@@ -128,25 +131,19 @@ class Planner:
 
     def _remember(self, request: PlanRequest, plan: Plan) -> PlanAnswer:
         config, plant, design = self._config, self._solver.plant, self._solver.design
-        box = config.adaptation.box
-        is_first = self._last is None and config.adaptation.wait_for_arrival
-        if is_first and self._distance(plan, request.state) > 1:
-            crossing = quickest_move(plant, pace_at(plant, design.goal, design.effort), box)
-            self._approach = config.min_horizon + crossing / 2
-        if plan.problem.epsilon > 0 and self._excursion > 1:
-            farthest = float(np.abs((plan.states - plan.move.target) / box).max())
-            self._excursion = max(1.0, min(self._excursion, farthest))
-        self._last = PlanAnswer(request.run, request.time, plan, design)
-        return self._last
+        if self._last is None:
+            pace = pace_at(plant, design.goal, design.effort)
+            hand_over = HandOver(config, plan, quickest_move(plant, pace, config.adaptation.box))
+            self._last = _Memory(plan, request.time, hand_over)
+        self._last.hand_over.note(plan, request.time - self._last.time)
+        self._last = _Memory(plan, request.time, self._last.hand_over)
+        return PlanAnswer(request.run, request.time, plan, design)
 
-    def _has_arrived(self, plan: Plan, state: np.ndarray) -> bool:
-        """Whether x ∈ B, as (4.1) asks, and the move is not just passing through B."""
-        passing = plan.problem.epsilon == 0 and plan.horizon > self._approach
-        return not passing and self._distance(plan, state) <= 1
-
-    def _minimise(self, problem: Problem, last: PlanAnswer | None, time: float) -> Plan:
+    def _minimise(self, problem: Problem, last: _Memory | None, time: float) -> Plan:
         """Solves P from the last plan, and searches afresh where that is not to be trusted."""
-        plan = last and self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
+        plan = None
+        if last is not None:
+            plan = self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
         if plan is None or self._is_doubtful(plan, time):
             plans = [found for found in (plan, self._search.best_plan(problem)) if found]
             plan = min(plans, key=lambda candidate: candidate.price, default=None)
@@ -159,7 +156,7 @@ class Planner:
         """Whether, on the way, another local minimum may have become the global one."""
         if plan.problem.epsilon > 0 or not self._config.search_again:
             return False
-        margin = _SURPRISE * plan.value + self._config.min_horizon / 2
+        margin = _SURPRISE * plan.move.duration + self._config.min_horizon / 2
         return abs(time + plan.value - self._arrival) > margin
 
     def _again(self, plan: Plan, problem: Problem) -> Plan:
@@ -168,11 +165,6 @@ class Planner:
         if solved is None:
             raise _no_convergence(problem)
         return solved
-
-    def _distance(self, plan: Plan, state: np.ndarray) -> float:
-        """The least multiple of B, about the plan's target, that holds the state."""
-        shares = (state - plan.move.target) / self._config.adaptation.box
-        return float(max(map(abs, shares.tolist())))
 
 
 def _no_convergence(problem: Problem) -> PlanningError:

@@ -23,6 +23,11 @@ class Move:
     scale: np.ndarray
     interval: float
 
+    @property
+    def duration(self) -> float:
+        """About how long the move takes, in seconds."""
+        return float(self.scale.item(len(self.target)))
+
 
 @dataclass(frozen=True, eq=False)
 class Draft:

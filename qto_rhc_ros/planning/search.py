@@ -31,6 +31,7 @@ _ROUGH = Schedule(0.05, 1e-3, 50)
 _PATIENT = Schedule(0.05, 1e-3, 200)  # once the first horizons have all failed
 _HASTY_RUNGS = 4
 _FINAL = Schedule(3e-3, TOLERANCE, 100)
+_TIE = 1e-3
 _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
 _price = attrgetter("price")
@@ -82,7 +83,7 @@ class Search:
             ]
             found = self._add(found, problem, pace, paths, schedule)
 
-        best = self._finish(problem, found, pace)
+        best = self._finish(problem, found, pace, asked.start + distance)
         if best is None:
             return None
         solver.workspace.prepare(len(best.times))
@@ -128,18 +129,28 @@ class Search:
         shortfall = plan.problem.rho * plan.terminal
         return self._solver.ends_in_terminal_set(plan) and shortfall < 0.2 * plan.value
 
-    def _finish(self, problem: Problem, found: list[Plan], pace: Pace) -> Plan | None:
-        """Solves the best candidates to the end, each on a grid that fits its horizon."""
+    def _finish(
+        self, problem: Problem, found: list[Plan], pace: Pace, nearest: np.ndarray
+    ) -> Plan | None:
+        """Solves the best candidates to the end, each on a grid that fits its horizon.
+
+        Between mirror images, the one that stops at the `nearest` turn wins.
+        """
+
+        def rank(plan: Plan) -> float:
+            turns_on = np.abs(plan.move.target - nearest).max() > 1
+            return plan.price * (1 + _TIE * bool(turns_on))
+
         finished: list[Plan] = []
         last = 0.0
-        for plan in found:
+        for plan in sorted(found, key=rank):
             if finished and plan.price > _CLOSE * found[0].price:
                 break
-            if not finished or plan.price > last * (1 + _ROUGH.last):
-                last, draft = plan.price, self._draft(path_of(plan), plan.move.target, pace)
+            if not finished or rank(plan) > last * (1 + _ROUGH.last):
+                last, draft = rank(plan), self._draft(path_of(plan), plan.move.target, pace)
                 if (result := self._solver.solve(problem, draft, _FINAL)) is not None:
                     finished.append(result)
-        return min(finished, key=_price, default=None)
+        return min(finished, key=rank, default=None)
 
     def _interval(self, horizon: float, pace: Pace) -> float:
         """An interval short enough for the move, and for the integrator."""

@@ -131,7 +131,7 @@ class Solver:
         tail = horizon - grid.head_end
         stretch = max(tail, grid.shortest_tail + clearance)
         longest = _LONGEST_STRETCH * max(stretch, 2 * grid.sample_time)
-        reserve_from = horizon - RESERVED_SHARE * move.scale.item(len(problem.start))
+        reserve_from = horizon - RESERVED_SHARE * move.duration
         changing = [  # the first fields of Rows.problem, written at once for speed
             *problem.start.tolist(), problem.epsilon, problem.rho,
             grid.shortest_tail, *problem.effort_min.tolist(), longest, *problem.effort_max.tolist(),

@@ -1,0 +1,52 @@
+"""When a move hands over from time-optimal to stabilising control, and when that is undone."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.planning.plan import Plan
+
+
+class HandOver:
+    """Watches the plans of one move. With neutral parameters, ε grows exactly when x ∈ B."""
+
+    def __init__(self, config: Config, first: Plan, crossing: float) -> None:
+        """`crossing` is the least time in which the plant can cross B."""
+        self._config, self._settings, self._plan = config, config.adaptation, first
+        self._approach = math.inf  # the horizon below which ε may leave 0
+        if self._settings.wait_for_arrival and distance(config, first, first.problem.start) > 1:
+            self._approach = config.min_horizon + crossing / 2
+        self._excursion = math.inf  # how far the plans meant to go since ε rose, in units of B
+        self._slip = 0.0  # seconds lost bit by bit, as against a push that loses them at once
+        self._overdue = False
+
+    def note(self, plan: Plan, elapsed: float) -> None:
+        """Takes the move's newest plan, which starts `elapsed` seconds after the one before."""
+        config, before, self._plan = self._config, self._plan, plan
+        if plan.problem.epsilon > 0 and self._excursion > 1:
+            farthest = np.abs((plan.states - plan.move.target) / self._settings.box).max()
+            self._excursion = max(1.0, min(self._excursion, float(farthest)))
+        if self._settings.soften_when_late and not self._overdue:
+            most = max(3 * elapsed, config.min_horizon / 2)
+            lost = min(plan.horizon + elapsed - before.horizon, most)
+            self._slip = max(self._slip + lost, 0.0)
+            self._overdue = self._slip > plan.horizon + config.min_horizon
+
+    def is_due(self, state: np.ndarray) -> bool:
+        """Whether ε grows: the move has arrived in B, or a model error keeps it from arriving."""
+        plan = self._plan
+        passing = plan.problem.epsilon == 0 and plan.horizon > self._approach
+        return self._overdue or (not passing and distance(self._config, plan, state) <= 1)
+
+    def is_undone(self, state: np.ndarray) -> bool:
+        """Whether the state was thrown well outside B, and outside where the plans meant to go."""
+        limit = self._settings.restart_factor * self._excursion
+        return distance(self._config, self._plan, state) > limit
+
+
+def distance(config: Config, plan: Plan, state: np.ndarray) -> float:
+    """The least multiple of B, about the plan's target, that holds the state."""
+    return float(max(map(abs, ((state - plan.move.target) / config.adaptation.box).tolist())))
