@@ -12,24 +12,24 @@ import numpy as np
 from benchmarks.arm_urdf import MOST_JOINTS, arm_urdf
 from benchmarks.cores import use_one_thread
 from benchmarks.examples import STEP_TIME_NOISE
-from benchmarks.loops import Run
+from benchmarks.loops import Run, run_loop
 from benchmarks.minimum_time import fastest_move
 from benchmarks.ours import run_ours
 from benchmarks.peers.ipopt import IpoptSolver
-from benchmarks.peers.paper import PaperLaw
 from benchmarks.peers.problem import Problem
 from benchmarks.shooting import Trajectory
 from benchmarks.tables import figure, milliseconds, print_hardware, print_table, progress, verdict
-from qto_rhc_ros import QtoRhcError
+from qto_rhc_ros import Controller, QtoRhcError
 from qto_rhc_ros.config.loading import config_from_parameters
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.design.template import suggest_parameters
+from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.plants.loading import load_plant
 
 _SAMPLE_TIME = 0.02
 _TRAVEL = (1.2, -0.8, 1.0, -0.6, 0.8, -1.0)  # Of each joint, about the middle of its range.
 _TOLERANCE = 0.05
+_FEWEST_SOLVES = 3
 _DURATION = 1.0  # Of a timed loop: the move takes about half of it.
 
 
@@ -38,7 +38,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     sizes = range(1, MOST_JOINTS + 1)
     parser.add_argument("--joints", type=int, nargs="+", choices=sizes, default=[1, 2, 3, 6])
-    parser.add_argument("--budget", type=float, default=25.0, help="seconds for each baseline")
+    parser.add_argument("--budget", type=float, default=15.0, help="seconds for each baseline")
     parser.add_argument("--urdf", type=Path, help="a fully actuated arm")
     arguments = parser.parse_args()
     use_one_thread()
@@ -74,52 +74,74 @@ def _print_sizes(sizes: list[int], budget: float) -> None:
             urdf = Path(folder) / "arm.urdf"
             urdf.write_text(arm_urdf(joints))
             config = _arm_config(urdf, {"simulator.noise": STEP_TIME_NOISE})
-            ours, _ = run_ours(config, _DURATION)
-            if ours.failure:
-                raise QtoRhcError(ours.failure)
-            intervals, baseline = _run_baseline(config, budget)
-        steps = slice(1, len(baseline.seconds))
-        median = np.median(baseline.seconds[steps])
+            ours, plans = _run_with_plans(config)
+            baseline, failed = _time_baseline(config, plans, budget)
         rows.append(
             [
                 joints,
-                intervals,
+                len(plans[0].efforts),
                 *map(milliseconds, np.percentile(ours.seconds[1:], [50, 99])),
                 milliseconds(ours.seconds[0]),
                 figure(ours.time_to_settle(_TOLERANCE)),
-                milliseconds(median),
-                f"{len(baseline.seconds) - 1} ({baseline.failed_solves})",
-                figure(median / np.median(ours.seconds[steps]), 1),
+                milliseconds(np.median(baseline)),
+                f"{len(baseline)} ({failed})",
+                figure(np.median(baseline) / np.median(ours.seconds[1:]), 0),
             ]
         )
     ours_header = ["median", "99 %", "first plan", f"to {_TOLERANCE} (s)"]
     print_table(
         f"Arms with limits on range and speed, δ = {_SAMPLE_TIME} s; step times in ms",
-        ["joints", "intervals", *ours_header, "IPOPT median", "its steps (failed)", "IPOPT / ours"],
+        ["joints", "intervals", *ours_header, "IPOPT median", "its solves (failed)", "ratio"],
         rows,
     )
     print(
-        f"\nStock IPOPT starts from our first plan and keeps its number of intervals. Its loop "
-        f"stops after {budget:g} s of computing, and the ratio is of medians over the same steps."
+        "\nStock IPOPT solves P at steps spread over our run, each from our plan of the step "
+        f"before, with our first plan's number of intervals. It stops after {budget:g} s, or "
+        f"{_FEWEST_SOLVES} solves if they take longer."
     )
 
 
-def _run_baseline(config: Config, budget: float) -> tuple[int, Run]:
-    law = ControlLaw(config)
-    law.observe(np.array(config.simulator.initial_state), 0.0)
-    plan = law.planner.solve(law.request(0.0)).plan
-    problem = Problem(config, len(plan.efforts))
+def _run_with_plans(config: Config) -> tuple[Run, list[Plan]]:
+    plans: list[Plan] = []
+    with Controller(config) as controller:
+
+        def law(state: np.ndarray) -> np.ndarray:
+            effort = controller.step(state).effort
+            if controller._law and controller._law.plan:  # Plans are not public.
+                plans.append(controller._law.plan)
+            return effort
+
+        run = run_loop(config, law, _DURATION)
+    if run.failure:
+        raise QtoRhcError(run.failure)
+    return run, plans
+
+
+def _time_baseline(config: Config, plans: list[Plan], budget: float) -> tuple[list[float], int]:
+    """Return the seconds of each of IPOPT's solves, and how many of them failed."""
+    problem = Problem(config, len(plans[0].efforts))
     solver = IpoptSolver(problem, expand=len(problem.plant.inputs) <= 3)
-    guess = Trajectory(plan.times, plan.states, plan.efforts)
-    baseline = PaperLaw(problem, solver, guess, plan.problem.rho)
-    return problem.intervals, baseline.run(config, _DURATION, budget)
+    seconds, failed = [], 0
+    # In golden-ratio order, the steps taken so far always cover the run evenly.
+    golden = np.arange(1, len(plans)) * (np.sqrt(5) - 1) / 2 % 1
+    for step in 1 + golden.argsort().argsort():
+        last, posed = plans[step - 1], plans[step].problem
+        grid, guess = problem.regrid(
+            Trajectory(last.times, last.states, last.efforts), _SAMPLE_TIME
+        )
+        plan, took = solver(posed.start, grid, guess, posed.epsilon, posed.rho)
+        seconds.append(took)
+        failed += plan is None
+        if sum(seconds) > budget and len(seconds) >= _FEWEST_SOLVES:
+            break
+    return seconds, failed
 
 
 def _print_move(urdf: Path) -> None:
     config = _arm_config(urdf, {"simulator.engine": "mujoco"})
     plant, start = load_plant(config.plant), np.array(config.simulator.initial_state)
     progress("Solving for the minimum time")
-    best = fastest_move(plant, start, config.goal, 1.0, guesses=2, intervals=30).duration
+    best = fastest_move(plant, start, config.goal, 1.0, guesses=2, intervals=20).duration
     progress("Compiling, if need be, and running the loop")
     run, _ = run_ours(config, 3 * best + 1)
     if run.failure:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from enum import Enum
 
@@ -10,16 +9,12 @@ import numpy as np
 
 from qto_rhc_ros import load_config
 from qto_rhc_ros.config.loading import config_from_parameters
-from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.config.schema import PARAMETERS, Config
 from qto_rhc_ros.config.writing import to_parameters
 
 STEP_TIME_NOISE = 0.001
 
-LITERAL = {
-    "search_again": False,
-    "terminal_set.max_rho": math.inf,
-    "adaptation.restart_factor": math.inf,
-}
+LITERAL = {entry.name: entry.neutral for entry in PARAMETERS if entry.neutral is not None}
 """With these overrides, a shipped file of the paper has none of our additions left."""
 
 _REQUIRED = (

@@ -65,11 +65,11 @@ def run_loop(
     """Run `law` against the simulated machine of `config` for `duration` seconds.
 
     Errors are taken from `goal`, by default the configuration's. The run fails when the law raises
-    QtoRhcError, or has computed for more than `budget` seconds in all.
+    QtoRhcError, or when it has used more than `budget` seconds of processor time.
     """
     machine = SimulatedMachine(config)
     states, efforts, seconds = [], [], []
-    failure = ""
+    failure, deadline = "", time.process_time() + budget
     for step in range(round(duration / config.sample_time) + 1):
         machine.advance(step * config.sample_time)
         measured = machine.measure()
@@ -87,8 +87,7 @@ def run_loop(
         states.append(np.array(machine.state))
         efforts.append(np.array(effort))
         machine.command(effort)
-        budget -= seconds[-1]
-        if budget < 0:
+        if time.process_time() > deadline:
             failure = "out of computing time"
             break
     errors = machine.plant.difference(

@@ -1,4 +1,4 @@
-"""Our controller as the benchmarks drive it: through `Controller.step` alone."""
+"""Our controller as the benchmarks drive it, through `Controller.step`."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ from qto_rhc_ros.plants.loading import load_plant
 _NOISE = {Example.PENDULUM: 0.005, Example.CART: 0.001}
 _TOLERANCE = 0.05
 _DURATION = 25.0
-_LITERAL_BUDGET = 2.0  # Seconds of computing. A run that settles needs a fraction of it.
+_LITERAL_BUDGET = 3.0  # Seconds of processor time. A run that settles needs about one.
 _GAINS = (0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.15)
 _DISTURBED_AT = 4.0
 _SLOWEST = 1.08  # Of the pendulum's minimum time.
@@ -52,8 +52,12 @@ def fault_case(example: Example, seed: int) -> dict[str, object]:
     config, random = example.config({}), np.random.default_rng(seed)
     faults = _sensing(example, seed, delay=random.uniform(0, config.sample_time))
     faults["simulator.gain"] = random.uniform(0.85, 1.15)
-    faults["simulator.load"] = (random.uniform(-0.1, 0.1) * config.plant.effort_max).tolist()
+    faults["simulator.load"] = _load(example, random.uniform(-0.1, 0.1))
     return faults
+
+
+def _load(example: Example, share: float) -> list[float]:
+    return (share * np.array(example.config({}).plant.effort_max)).tolist()
 
 
 def _sensing(example: Example, seed: int, delay: float = 0.0) -> dict[str, object]:
@@ -150,13 +154,13 @@ def _print_pushes(count: int) -> None:
     pushed = np.array(on_all_cores("pushes", _push_ratio, pushes))
     cart = load_plant(Example.CART.config({}).plant)
     best = fastest_move(cart, np.zeros(4), np.array([0.5, 0.0, 0.0, 0.0]), 5.0, guesses=1).duration
-    moved = np.array(on_all_cores("goals", _new_goal_time, range(math.ceil(count / 40)))) / best
+    moved = np.array(on_all_cores("goals", _new_goal_time, range(math.ceil(count / 10)))) / best
     rows = [
         [
             what,
             figure(np.median(ratios), 3),
             figure(ratios.max(), 3),
-            int(ratios.argmax()),
+            np.flatnonzero(ratios > target)[:8].tolist(),
             f"{np.sum(ratios <= target)} of {len(ratios)} within {target}",
             verdict(ratios.max() <= target),
         ]
@@ -167,7 +171,7 @@ def _print_pushes(count: int) -> None:
     ]
     print_table(
         f"From rest, with noise: time to stay within {_TOLERANCE}, over the minimum time",
-        ["", "median", "worst", "worst seed", "target", ""],
+        ["", "median", "worst", "seeds that miss", "target", ""],
         rows,
     )
 
@@ -177,7 +181,7 @@ def _print_rest() -> None:
     for example in Example:
         offset = 0.0
         for share in (-0.1, 0.1):
-            load = (share * example.config({}).plant.effort_max).tolist()
+            load = _load(example, share)
             run, _ = run_ours(example.config({"simulator.load": load}, defaults=True), 60.0)
             offset = max(offset, math.inf if run.failure else np.abs(run.errors[-20:]).max())
         what = f"{example.value}: offset under a load of ±10 %, no noise"

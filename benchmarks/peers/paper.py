@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -63,9 +62,9 @@ class PaperLaw:
                 break
         return np.clip(self.plan.efforts[0], plant.effort_min, plant.effort_max)
 
-    def run(self, config: Config, duration: float, budget: float = math.inf) -> Run:
+    def run(self, config: Config, duration: float) -> Run:
         """Run `run_loop`, but with the solver's own times as the step times."""
-        run = run_loop(config, self, duration, budget=budget)
+        run = run_loop(config, self, duration)
         return replace(run, seconds=np.array(self.seconds), failed_solves=self._failures)
 
     def _adapt(self, state: np.ndarray) -> bool:
