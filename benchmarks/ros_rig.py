@@ -77,10 +77,15 @@ class Rig:
         with patch.dict(os.environ, self.environment, clear=True):
             self._context.init(args=[], initialize_logging=False)
             self.node = rclpy.create_node(
-                "probe", namespace=self.namespace, context=self._context, enable_rosout=False
+                "probe",
+                namespace=self.namespace,
+                context=self._context,
+                enable_rosout=False,
+                start_parameter_services=False,
             )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
+        self.node.create_timer(0.05, lambda: None)  # cheaper than a timeout on every spin
         deep = topics.reliable(depth=1000)
         self.node.create_subscription(Float64MultiArray, topics.COMMANDS, self._on_command, deep)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, deep)
@@ -137,7 +142,7 @@ class Rig:
             if (failed or time.monotonic() > end) and not condition():
                 logs = "\n".join(program.stderr.read_text()[-3000:] for program in self.programs)
                 raise TimeoutError(f"the condition never held. Last report: {self.report}\n{logs}")
-            self._executor.spin_once(timeout_sec=0.05)
+            self._executor.spin_once()
 
     def until_reports(self, count: int) -> None:
         """Listen until the controller has sent ``count`` more diagnostics."""

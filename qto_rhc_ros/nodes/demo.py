@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
+import logging
 import os
 import subprocess
 import sys
@@ -51,7 +52,7 @@ def run_demo(
         QtoRhcError: The parameters are unfit, a node ended, or commands stayed away.
     """
     ending = Ending(config, SimulatedMachine(config).plant, duration)
-    ControlLaw(config, progress)  # refuses a bad file and fills the cache, with progress
+    _prepare(config, progress)
     if progress is not None:
         progress("Starting the nodes")
     with tempfile.TemporaryDirectory(prefix="qto_rhc_demo_") as folder:
@@ -69,6 +70,16 @@ def run_demo(
         if received.exists():  # in a dry run the simulator receives nothing
             rows = list(_with_true_states(rows, read_record(received), config.sample_time))
     return RunRecord.from_rows(config, rows)
+
+
+def _prepare(config: Config, progress: Callable[[str], None] | None) -> None:
+    """Refuse a bad file and fill the cache, with progress. Warnings are left to the node."""
+    log = logging.getLogger("qto_rhc_ros")
+    disabled, log.disabled = log.disabled, True
+    try:
+        ControlLaw(config, progress)
+    finally:
+        log.disabled = disabled
 
 
 @contextlib.contextmanager

@@ -71,7 +71,8 @@ def test_commands_go_on_while_the_solver_is_stopped_killed_and_restarted(rig, pa
     until_full_effort(rig)
     os.kill(solver, signal.SIGKILL)
     rig.until(lambda: rig.report["solver_restarts"] == "1")
-    rig.until(lambda: rig.report["mode"] == "time_optimal" or rig.report["faults"] != "0")
+    rig.until(lambda: rig.report["mode"] not in ("tracking", "lq"))
+    assert rig.report["faults"] == "0"
     assert SAFE not in [command.effort for command in rig.commands]
 
 

@@ -37,7 +37,7 @@ def test_run_without_a_duration_waits_for_the_push_and_ends_settled():
 
 
 def test_run_that_cannot_settle_ends():
-    record = simulate(near_goal({"dry_run": True, "sample_time": 0.25}))
+    record = simulate(near_goal({"dry_run": True, "search_again": False}))
     assert not summarise(record).settled
 
 
