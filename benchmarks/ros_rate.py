@@ -29,18 +29,25 @@ SETTINGS = {"sample_time": 0.005, "simulator.noise": 0.001, "autostart": True}
 LATE_LIMIT = 0.01
 MEMORY_LIMIT = 300  # MB
 
+Times = dict[float, float]
 
-def drive(rig: Rig, config: Config, rate: float, duration: float) -> dict[float, float]:
-    """Be the plant for ``duration`` after the first command. Return when each position was sent."""
+
+def drive(rig: Rig, config: Config, rate: float, duration: float) -> tuple[Times, Times]:
+    """Be the plant for ``duration`` after the first command.
+
+    Returns when each position was sent, and when each effort came.
+    """
     machine, layout = SimulatedMachine(config), JointLayout(config.plant.states)
     states = rig.node.create_publisher(JointState, topics.STATES, topics.best_effort())
-    sent_at = {}
+    sent_at: Times = {}
+    heard_at: Times = {}
 
     def advance() -> None:
         if rig.commands:
             machine.advance(time.monotonic() - rig.commands[0].time)
 
     def on_command(message: Float64MultiArray) -> None:
+        heard_at[message.data[0]] = time.monotonic()
         advance()
         machine.command(message.data)
 
@@ -57,7 +64,7 @@ def drive(rig: Rig, config: Config, rate: float, duration: float) -> dict[float,
     rig.node.create_timer(1 / rate, publish)
     rig.until(lambda: rig.commands)
     rig.until(lambda: time.monotonic() > rig.commands[0].time + duration, patience=2 * duration)
-    return sent_at
+    return sent_at, heard_at
 
 
 def peak_megabytes(pid: int) -> float:
@@ -83,19 +90,18 @@ def main() -> None:
         path = rig.folder / "run.csv"
         config = load_config(options.config, {**SETTINGS, "record": str(path)})
         guard, controller = rig.start("guard", config), rig.start("controller", config)
-        sent_at = drive(rig, config, options.rate, options.duration)
+        sent_at, heard_at = drive(rig, config, options.rate, options.duration)
         report, record = rig.report, read_record(path)
         pids = [controller.process.pid, *controller.children(), guard.process.pid]
         memory = [peak_megabytes(pid) for pid in pids]
-        heard_at = {command.effort[0]: command.time for command in rig.commands}
         _, first, count = np.unique(record.effort[:, 0], return_index=True, return_counts=True)
         pairs = [(record.state[row, 0], record.effort[row, 0]) for row in first[count == 1]]
         ours = [heard_at[effort] - sent_at[state] for state, effort in pairs if effort in heard_at]
     progress("the echo")
     with Rig() as rig:
         rig.run("benchmarks.ros_echo")
-        sent_at = drive(rig, config, options.rate, options.duration / 3)
-        echoed = [command.time - sent_at[command.effort[0]] for command in rig.commands]
+        sent_at, heard_at = drive(rig, config, options.rate, options.duration / 3)
+        echoed = [heard - sent_at[position] for position, heard in heard_at.items()]
 
     steps, late = int(report["steps"]), int(report["late_steps"])
     met = late < LATE_LIMIT * steps and report["faults"] == "0"
