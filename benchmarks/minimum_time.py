@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _TORQUE_PER_EFFORT = 0.3
 _PIECES_PER_ARC = 6
+_STRAIGHT_GUESSES = 5
 
 
 def pendulum_minimum_time(
@@ -45,12 +46,12 @@ def fastest_move(
     goal: np.ndarray,
     horizon: float,
     *,
-    guesses: int = 9,
+    guesses: int = 12,
     intervals: int = 60,
 ) -> Trajectory:
     """Return the fastest move found from `start` to `goal` within the plant's limits.
 
-    IPOPT starts from `guesses` seeded guesses on an even grid, which last about `horizon` seconds
+    IPOPT starts from `guesses` seeded guesses on an even grid, which last `horizon` seconds or so
     and end at several turns of each angle. The best is solved again with the length of every
     interval free, which puts the switches where they belong. State limits hold at grid points.
 
@@ -61,14 +62,14 @@ def fastest_move(
     random = np.random.default_rng(0)
     ends = itertools.cycle(_ends(plant, start, goal))
     moves = [
-        problem.solve(_guess(plant, start, next(ends), horizon, intervals, random, i), even=True)
+        problem.from_guess(_guess(plant, start, next(ends), horizon, intervals, random, i))
         for i in range(guesses)
     ]
     found = [move for move in moves if move is not None]
     if not found:
         raise RuntimeError(f"none of {guesses} guesses reached {goal} from {start}")
     best = min(found, key=lambda move: move.duration)
-    polished = problem.solve(best, even=False)
+    polished = problem.solve(best, 0.4, 1.6, even=False)
     return polished if polished is not None and polished.duration < best.duration else best
 
 
@@ -137,8 +138,20 @@ class _MinimumTime:
         options = {**QUIET_IPOPT, "ipopt.max_iter": 250, "ipopt.tol": 1e-7, "ipopt.mu_init": 1e-3}
         self._solver = casadi.nlpsol("minimum_time", "ipopt", problem, options)
 
-    def solve(self, guess: Trajectory, even: bool) -> Trajectory | None:
-        """Solve between the guess's two ends; None if IPOPT does not converge."""
+    def from_guess(self, guess: Trajectory) -> Trajectory | None:
+        """Solve on an even grid. If that fails, first find any move that is no shorter."""
+        if move := self.solve(guess, 0.02, 5.0):
+            return move
+        slow = self.solve(guess, 1.0, 5.0)
+        return slow and self.solve(slow, 0.02, 5.0)
+
+    def solve(
+        self, guess: Trajectory, least: float, most: float, even: bool = True
+    ) -> Trajectory | None:
+        """Solve between the guess's ends, with each length within these multiples of its own.
+
+        Returns None if IPOPT does not converge.
+        """
         plant, count, lengths = self._plant, len(guess.efforts), np.diff(guess.times)
 
         def bound(state: np.ndarray, effort: np.ndarray, stretch: float) -> np.ndarray:
@@ -148,8 +161,8 @@ class _MinimumTime:
         slack = np.r_[np.zeros(guess.states[1:].size), np.full(count - 1, 0 if even else np.inf)]
         answer = self._solver(
             x0=np.r_[guess.states.ravel(), guess.efforts.ravel(), lengths],
-            lbx=bound(plant.state_min, plant.effort_min, 0.02 if even else 0.4),
-            ubx=bound(plant.state_max, plant.effort_max, 5.0 if even else 1.6),
+            lbx=bound(plant.state_min, plant.effort_min, least),
+            ubx=bound(plant.state_max, plant.effort_max, most),
             lbg=-slack,
             ubg=slack,
         )
@@ -163,10 +176,10 @@ class _MinimumTime:
 
 
 def _ends(plant: Plant, start: np.ndarray, goal: np.ndarray) -> list[np.ndarray]:
-    """Return the goal with its angles at the nearest turn, and with each a turn to either side."""
+    """Return the goal at the nearest turn, by turns with each angle a turn to either side."""
     nearest = start - plant.difference(start, goal)
     turns = 2 * np.pi * np.eye(len(goal))[plant.angles]
-    return [nearest, *(nearest + turns), *(nearest - turns)]
+    return [end for turn in (*turns, *-turns) for end in (nearest, nearest + turn)] or [nearest]
 
 
 def _guess(
@@ -178,12 +191,14 @@ def _guess(
     random: np.random.Generator,
     number: int,
 ) -> Trajectory:
-    """Return a straight line at first, and then lines with ever more random swings on them."""
+    """Return ever slower straight lines at first, and then lines with random swings on them."""
     share = np.linspace(0, 1, intervals + 1)[:, None]
     states = start + share * (end - start)
     efforts = np.zeros((intervals, len(plant.inputs)))
-    if number:
-        horizon *= random.uniform(0.8, 1.4)
+    if number < _STRAIGHT_GUESSES:
+        horizon *= 1.4**number
+    else:
+        horizon *= random.uniform(0.7, 1.8)
         waves = np.sin(np.pi * share * random.integers(1, 6, len(start)))
         states = states + 0.5 * waves * random.normal(size=len(start)) * np.abs(end - start).max()
         arcs = random.uniform(plant.effort_min, plant.effort_max, (6, len(plant.inputs)))

@@ -73,7 +73,7 @@ def first_plan(problem: Problem, move: Trajectory) -> PaperLaw:
     config = problem.config
     even = move.resampled(np.linspace(0.0, move.duration, 4 * problem.intervals))
     guess = Trajectory(even.times, even.states - even.states[-1] + config.goal, even.efforts)
-    solver = IpoptSolver(problem, expand=False, barrier=1e-4)
+    solver = IpoptSolver(problem, barrier=1e-4)
     law = PaperLaw(problem, solver, guess, config.terminal_set.rho)
     law(move.states[0])
     return law
