@@ -37,7 +37,7 @@ def main() -> None:
     """Run the benchmark."""
     names = {contender.name.lower(): contender for contender in Contender}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="loops for each contender")
+    parser.add_argument("--seeds", type=int, default=5, help="loops for each contender")
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="contenders")
     parser.add_argument("--example", choices=[example.value for example in Example])
     arguments = parser.parse_args()
