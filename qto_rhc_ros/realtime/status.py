@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,10 +47,13 @@ class Counts:
     late_steps: int = 0
     failed_solves: int = 0
     faults: int = 0
+    _behind: float = field(default=0.0, repr=False)  # sample times, not yet counted as skipped
 
     def add_step(self, samples_since_last: float, fresh_plan: bool) -> None:
         """Count a step that came ``samples_since_last`` sample times after the one before."""
         overdue = samples_since_last > 1.5
-        skipped = max(int(samples_since_last) - 1, 0)
+        behind = max(self._behind + samples_since_last - 1, 0.0)
+        skipped = int(behind + 0.05)
+        self._behind = behind - skipped
         self.steps += 1 + skipped
         self.late_steps += skipped + (overdue or not fresh_plan)

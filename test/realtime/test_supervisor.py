@@ -9,6 +9,7 @@ import pytest
 from benchmarks.examples import Example
 from qto_rhc_ros.realtime.joints import JointValues
 from qto_rhc_ros.realtime.mode import Mode
+from qto_rhc_ros.realtime.status import Counts
 
 SAFE = {"safety.effort": [0.125]}
 NEAR = {"simulator.initial_state": [0.1, 0.0]}
@@ -237,3 +238,13 @@ def test_unfit_effort_from_the_control_law_is_never_sent(make_loop, monkeypatch,
     step = replace(loop.law.command(loop.now), effort=np.array([effort]))
     monkeypatch.setattr(loop.law, "command", lambda now: step)
     assert (loop.step().mode, loop.sent[-1]) == (Mode.FAULT, [0.0])
+
+
+def test_ticks_that_slip_bit_by_bit_count_as_skipped_but_jitter_does_not():
+    slipping, jittering = Counts(), Counts()
+    for _ in range(50):
+        for slip, jitter in ((1.25, 1.3), (1.25, 0.7)):
+            slipping.add_step(slip, fresh_plan=True)
+            jittering.add_step(jitter, fresh_plan=True)
+    assert (slipping.steps, slipping.late_steps) == (125, 25)
+    assert (jittering.steps, jittering.late_steps) == (100, 0)
