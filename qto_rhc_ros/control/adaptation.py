@@ -16,7 +16,7 @@ def next_epsilon(plan: Plan, sample_time: float, min_horizon: float, xi: float) 
         gained, to_pay = sample_time + epsilon * first, sum(rest)  # (4.2)
     else:
         gained, to_pay = T - min_horizon + epsilon * first, sum(rest) + plan.terminal  # (4.3)
-    if to_pay <= 0:  # at the goal itself, any ε costs nothing
+    if to_pay <= 1e-9:  # at the goal itself (4.3) is 0/0, and any ε costs nothing
         return 1.0
     return min(epsilon + (1 - xi) * gained / to_pay, 1.0)  # (4.1)
 

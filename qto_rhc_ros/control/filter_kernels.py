@@ -16,8 +16,8 @@ GAIN_RANGE = (0.4, 2.5)
 _PUSH = 5.0  # standard deviations
 _LASTING = 2.0  # the recent mean innovation, in standard deviations
 _RECENT = 0.3  # the weight of the newest innovation in that mean
-_FORGETTING = 0.04  # the weight of the newest innovation in the noise estimate
-_SIGNIFICANT = 3.0  # standard deviations
+_FORGETTING = 0.025  # the weight of the newest innovation in the noise estimate
+_SIGNIFICANT = 4.0  # standard deviations
 
 
 class FilterKernels:
@@ -76,7 +76,8 @@ class FilterKernels:
         surprise = miss / ca.sqrt(expected)
         belief.drift += seen * _RECENT * (_clip(surprise, -_PUSH, _PUSH) - belief.drift)
         lasting = seen * (ca.fabs(belief.drift) > _LASTING)
-        doubt = ca.logic_or(ca.fabs(surprise) > _PUSH, lasting) * (2 * miss) ** 2
+        pushed = ca.mmax(ca.fabs(surprise)) > _PUSH  # any state may have moved, if only a little
+        doubt = ca.logic_or(pushed, lasting) * (2 * miss) ** 2 + pushed * 4 * belief.noise
         for position, velocity in self._velocity_of.items():
             doubt[velocity] += (1 - seen[velocity]) * doubt[position] / tuning.sample_time**2
         new_load = ca.fmax(tuning.new_load - ca.diag(P)[n + m :], 0) * ca.mmax(lasting)

@@ -145,8 +145,7 @@ class Planner:
         if last is not None:
             plan = self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
         if plan is None or self._is_doubtful(plan, time):
-            plans = [found for found in (plan, self._search.best_plan(problem)) if found]
-            plan = min(plans, key=lambda candidate: candidate.price, default=None)
+            plan = self._search.best_plan(problem, plan)
             if plan is None:
                 raise _no_convergence(problem)
             self._arrival = time + plan.value

@@ -53,7 +53,7 @@ def suggest_parameters(model: str, given: Mapping[str, Any]) -> tuple[dict[str, 
             values[name] = [limits[actuator] for actuator in inputs]
     values |= given
     guessed = "plant.effort_max" not in values
-    n, m = len(values["plant.states"]), len(inputs)
+    n, m = np.size(values["plant.states"]), len(inputs)
     stand_ins = {
         "plant.effort_min": [-1.0] * m, "plant.effort_max": [1.0] * m,
         "sample_time": 1e-3, "min_horizon": 1.0, "adaptation.box": [1.0] * n,

@@ -12,7 +12,6 @@ import hashlib
 import logging
 import os
 import platform
-import shlex
 import shutil
 import subprocess
 import tempfile
@@ -89,9 +88,7 @@ def _cache_folder() -> str:
 
 @functools.cache
 def _find_compiler(wanted: str, path: str) -> tuple[str, ...]:
-    for program, *flags in (
-        [shlex.split(wanted)] if wanted.strip() else [["cc"], ["gcc"], ["clang"]]
-    ):
+    for program, *flags in [wanted.split()] if wanted.strip() else [["cc"], ["gcc"], ["clang"]]:
         if found := shutil.which(program, path=path):
             return (found, *flags)
     return ()

@@ -36,7 +36,7 @@ def onto_grid(
         for values in (states, impulse)
     )
     means = np.diff(impulse, axis=0) / np.diff(at)[:, None]
-    return Draft(Move(target.copy(), scale, interval), new, states, means)
+    return Draft(Move(target.copy(), scale, interval, 0.0), new, states, means)
 
 
 def path_of(draft: Draft) -> Path:

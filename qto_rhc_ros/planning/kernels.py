@@ -19,6 +19,7 @@ import casadi as ca
 
 from qto_rhc_ros.planning.integration import Integrator, RunningCost
 from qto_rhc_ros.planning.layout import Layout
+from qto_rhc_ros.planning.reserve import ON_APPROACH
 
 _KEEP = 0.005  # a step leaves at least this share of each gap and multiplier
 
@@ -36,7 +37,7 @@ class Rows:
         self.grid = Layout(fixed=1, share=1, weight=1, reserve=1)
         self.problem = Layout(
             start=n, epsilon=1, rho=1, lower=m + 1, upper=m + 1,
-            old_lower=m, old_upper=m, stretch=1, tail=1, head_end=1, reserve_from=1,
+            old_lower=m, old_upper=m, stretch=1, tail=1, head_end=1, last_part=1, approach=1,
             target=n, hold=m, terminal=(n, n), scale=y, reserve=1,
             low=2 * limited, high=2 * limited, unit=c, price=c,
             state_weights=(n, n), effort_weights=(m, m),
@@ -48,7 +49,7 @@ class Rows:
         self.policy = Layout(k=m, K=(m, s), p=n, P=(n, s))
         self.sweep = Layout(mu=1, reach=1, clipped=1, dx=s)
         self.totals = Layout(
-            price=1, barrier=1, infeasibility=1, error=1, complementarity=1, penalty=1
+            price=1, barrier=1, infeasibility=1, error=1, complementarity=1, cost=1, penalty=1
         )
 
 
@@ -94,7 +95,7 @@ class Kernels:
         """g, which is positive where an elastic limit is passed: all upper sides, then lower."""
         value = self._elastic(end, corner, u, p)
         # Before the plan's last part, the reserve's limits lie out of the effort's reach.
-        used = ca.if_else(grid.reserve, 1 - p.reserve, 2)
+        used = ca.if_else(grid.reserve, 1 - grid.reserve * p.reserve, 2)
         low, high = (
             (p.hold + used * (b[1:] - p.hold))[self._reserved, 0] for b in (p.lower, p.upper)
         )
@@ -121,11 +122,12 @@ class Kernels:
         defect = end - after.x
         residual = self.limits(after.x, corner, node.u, grid, p) + node.gap - node.excess
         price, room = _twice(p.price), _room(node, p)
-        penalty = h * ca.dot(price, node.excess)
+        cost = h + p.epsilon * running
         products = ca.dot(room, node.bound) + ca.dot(node.gap, node.limit)
         totals = self.rows.totals.pack(
-            price=total.price + h + p.epsilon * running + penalty,
-            penalty=total.penalty + penalty,
+            price=total.price + cost + h * ca.dot(price, node.excess),
+            cost=total.cost + cost,
+            penalty=total.penalty + h * ca.dot(price, ca.fmax(node.excess - node.gap, 0)),
             barrier=total.barrier
             - grid.weight * _sum_logs(ca.vertcat(room, node.gap, node.excess)),
             infeasibility=total.infeasibility
@@ -145,6 +147,7 @@ class Kernels:
         row, total = self.rows.totals.symbol()
         q = ca.bilin(p.terminal, last.x - p.target)
         total.price += p.rho * q
+        total.cost += p.rho * q
         total.infeasibility += ca.norm_1((p.start - first.x) / p.scale[: self._n])
         totals = ca.vertcat(self.rows.totals.pack(**vars(total)), q)
         return ca.Function("conclude", [first_row, last_row, problem, row], [totals])
@@ -331,7 +334,7 @@ class Kernels:
             fixed=length * (1 - in_tail),
             share=length * in_tail / p.tail,
             weight=length,
-            reserve=middle > p.reserve_from,
+            reserve=ca.fmax(middle > p.last_part, ON_APPROACH * (middle > p.approach)),
         )
         outputs = [self.rows.node.pack(**vars(node)), grid]
         return ca.Function("inherit", [node_row, offset_row, problem], outputs)

@@ -14,6 +14,7 @@ from qto_rhc_ros.planning.workspace import Passes, Workspace, run
 
 TOLERANCE = 5e-5  # the last barrier weight; each active limit costs about this share of V
 _FEASIBLE = 2.0  # the sum of all defects, in their states' scales, for each unit of the barrier
+_SHORT_STEP = 100.0  # a change of the cost, in barrier weights
 _BARRIER_FALL = 8.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e12
 _HALVINGS = 12
@@ -91,7 +92,9 @@ class Newton:
             if new_merit >= merit:
                 dominated.append((defect, merit))
             cost, logs, defect = new_cost, new_logs, new_defect
-            if centred and (damping == 0 or abs(merit - new_merit) < 0.1 * slack):
+            # After a long step the multipliers are a forecast, and may hide a limit to let go of.
+            short = abs(merit - new_merit) < (0.1 if damping else _SHORT_STEP) * slack
+            if centred and short:
                 if barrier <= schedule.last:
                     return True
                 if cost - gap > ceiling:

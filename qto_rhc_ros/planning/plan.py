@@ -17,11 +17,13 @@ class Move:
         target: The goal, with the whole turns of each angle at which the move stops.
         scale: How far each state travels, then how long the move takes, then each effort's range.
         interval: The length that intervals of the grid's tail should have, in seconds.
+        approach: For how long before its end a plan keeps some effort in reserve.
     """
 
     target: np.ndarray
     scale: np.ndarray
     interval: float
+    approach: float
 
     @property
     def duration(self) -> float:

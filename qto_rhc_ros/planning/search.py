@@ -21,6 +21,7 @@ from qto_rhc_ros.planning.drafts import Meetings, Path, direct_path, onto_grid, 
 from qto_rhc_ros.planning.newton import TOLERANCE, Schedule
 from qto_rhc_ros.planning.plan import Draft, Plan
 from qto_rhc_ros.planning.problem import Problem
+from qto_rhc_ros.planning.reserve import with_approach
 from qto_rhc_ros.planning.solver import Solver
 
 _INTERVALS, _MOST_INTERVALS = 36, 180  # in a move; more where the plant is too fast for so few
@@ -46,10 +47,11 @@ class Search:
         self._meetings = Meetings(solver.plant, velocities, solver.program.advance)
         self._box = solver.config.adaptation.box
 
-    def best_plan(self, asked: Problem) -> Plan | None:
+    def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
         """The cheapest plan found, which may end outside Ω, or None if no solve converged.
 
-        Its ρ is the one asked for, raised by factors of γ if T/ρ > α, as step 2a would.
+        Its ρ is the one asked for, raised by factors of γ if T/ρ > α, as step 2a would. With a
+        `known` solution that reaches the goal, the search is short and looks for a clear gain.
         """
         solver, plant, design = self._solver, self._solver.plant, self._solver.design
         self._twin.design = design
@@ -60,37 +62,54 @@ class Search:
             decay=max(at_goal.decay, at_start.decay),
         )
         distance = plant.difference(design.goal, asked.start)
-        horizon = max(quickest_move(plant, pace, distance), solver.grid.min_horizon)
+        nearest = asked.start + distance
+        quickest = max(quickest_move(plant, pace, distance), solver.grid.min_horizon)
         # With too small a ρ, the cheapest plan is to stay where it is.
-        problem = dataclasses.replace(asked, rho=max(asked.rho, 10 * horizon / design.alpha))
+        problem = dataclasses.replace(asked, rho=max(asked.rho, 10 * quickest / design.alpha))
 
+        if known is not None and self._arrives(known):
+            found = self._rival([known], problem, pace, _ROUGH, 1)
+            found = [plan for plan in found if plan.price < known.price / _CLOSE]
+        else:
+            found, schedule = self._climb(problem, pace, nearest, quickest)
+            found = self._rival(found, problem, pace, schedule, _ROUNDS)
+        best = self._finish(problem, found, pace, nearest)
+        if best is not None:
+            solver.workspace.prepare(len(best.times))
+            rho, settings = asked.rho, solver.config.terminal_set
+            while rho * design.alpha < best.horizon and rho < settings.max_rho:
+                rho = min(rho * settings.gamma, settings.max_rho)
+            best = solver.follow(dataclasses.replace(asked, rho=rho), best, 0.0)
+        return min((plan for plan in (known, best) if plan), key=_price, default=None)
+
+    def _climb(
+        self, problem: Problem, pace: Pace, nearest: np.ndarray, horizon: float
+    ) -> tuple[list[Plan], Schedule]:
+        """Plans from ever longer horizons until one arrives, and the schedule that it took."""
         found: list[Plan] = []
         for rung in range(_RUNGS):
             horizon *= _RUNG
-            direct = partial(
-                direct_path, pace, asked.start, asked.start + distance, design.effort, horizon
-            )
+            effort = self._solver.design.effort
+            direct = partial(direct_path, pace, problem.start, nearest, effort, horizon)
             paths = [direct, self._meet(problem, pace, horizon, rung)]
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
             found = self._add(found, problem, pace, paths, schedule)
             if found and self._arrives(found[0]):
                 break
-        rivals, rounds = (_RIVALS[:4], 1) if solver.integrator.large else (_RIVALS, _ROUNDS)
+        return found, schedule
+
+    def _rival(
+        self, found: list[Plan], problem: Problem, pace: Pace, schedule: Schedule, rounds: int
+    ) -> list[Plan]:
+        """`found` with its rivals. A large model gets few: each takes a hundred times as long."""
+        shares, rounds = (_RIVALS[:4], 1) if self._solver.integrator.large else (_RIVALS, rounds)
         for turn in range(1, rounds + 1 if found else 0):
             paths = [
                 self._meet(problem, pace, share * found[0].horizon, 100 * turn + index)
-                for index, share in enumerate(rivals)
+                for index, share in enumerate(shares)
             ]
             found = self._add(found, problem, pace, paths, schedule)
-
-        best = self._finish(problem, found, pace, asked.start + distance)
-        if best is None:
-            return None
-        solver.workspace.prepare(len(best.times))
-        rho, settings = asked.rho, solver.config.terminal_set
-        while rho * design.alpha < best.horizon and rho < settings.max_rho:
-            rho = min(rho * settings.gamma, settings.max_rho)
-        return solver.follow(dataclasses.replace(asked, rho=rho), best, 0.0)
+        return found
 
     def _meet(
         self, problem: Problem, pace: Pace, horizon: float, seed: int
@@ -148,6 +167,8 @@ class Search:
                 break
             if not finished or rank(plan) > last * (1 + _ROUGH.last):
                 last, draft = rank(plan), self._draft(path_of(plan), plan.move.target, pace)
+                if self._solver.config.effort_reserve:
+                    draft = with_approach(draft, self._solver.plant)
                 if (result := self._solver.solve(problem, draft, _FINAL)) is not None:
                     finished.append(result)
         return min(finished, key=rank, default=None)

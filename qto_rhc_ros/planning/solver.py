@@ -17,12 +17,11 @@ from qto_rhc_ros.planning.kernels import Kernels
 from qto_rhc_ros.planning.newton import TOLERANCE, Newton, Schedule
 from qto_rhc_ros.planning.plan import Draft, Move, Plan
 from qto_rhc_ros.planning.problem import Problem
+from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
 from qto_rhc_ros.planning.workspace import Passes, Program, Workspace, run
 from qto_rhc_ros.plants.plant import Plant
 
 LIMIT_PRICE = 1000.0  # seconds of cost for each second spent one unit past a state limit
-RESERVE_PRICE = 5.0  # likewise, for one effort limit's worth of the reserve
-RESERVED_SHARE = 0.15  # of the move, at its end
 _LONGEST_STRETCH = 2.5  # in one solve; beyond it the intervals would be too long to integrate
 _REGRID_STRETCH, _MOST_REGRIDS = 1.8, 6
 _WARM = Schedule(TOLERANCE, TOLERANCE, 25)
@@ -131,12 +130,11 @@ class Solver:
         tail = horizon - grid.head_end
         stretch = max(tail, grid.shortest_tail + clearance)
         longest = _LONGEST_STRETCH * max(stretch, 2 * grid.sample_time)
-        reserve_from = horizon - RESERVED_SHARE * move.duration
         changing = [  # the first fields of Rows.problem, written at once for speed
             *problem.start.tolist(), problem.epsilon, problem.rho,
             grid.shortest_tail, *problem.effort_min.tolist(), longest, *problem.effort_max.tolist(),
             *before.effort_min.tolist(), *before.effort_max.tolist(),
-            stretch, tail, grid.head_end, reserve_from,
+            stretch, tail, grid.head_end, horizon - LAST_PART * move.duration, horizon - move.approach,
         ]  # fmt: skip
         self._row[: len(changing)] = changing
         passes.problem[...] = self._row
@@ -190,7 +188,7 @@ class Solver:
             return None
 
         nodes = passes.nodes.copy()
-        price, *_, penalty, terminal = space.result.tolist()
+        *_, value, penalty, terminal = space.result.tolist()
         stretch = nodes.item(node["stretch"].start)
         times = times.copy()
         times[grid.head :] -= grid.head_end
@@ -198,9 +196,9 @@ class Solver:
         times[grid.head :] += grid.head_end
         # Where T would touch T_min, the barrier holds it a little above.
         above = stretch - grid.shortest_tail
-        if above < min(20 * TOLERANCE * price, 0.1 * grid.sample_time):
-            times[-1], price = grid.head_end + grid.shortest_tail, price - above
+        if above < min(20 * TOLERANCE * value, 0.1 * grid.sample_time):
+            times[-1], value = grid.head_end + grid.shortest_tail, value - above
         return Plan(
-            move, times, nodes[:, node["x"]], nodes[:-1, node["u"]], problem, price - penalty,
+            move, times, nodes[:, node["x"]], nodes[:-1, node["u"]], problem, value,
             penalty, passes.running.copy(), terminal, space.feedback.copy(), nodes,
         )  # fmt: skip
