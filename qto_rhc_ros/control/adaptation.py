@@ -12,7 +12,7 @@ def next_epsilon(plan: Plan, sample_time: float, min_horizon: float, xi: float) 
     """ε after a step of `plan` that ends inside B: equations (4.1) to (4.3)."""
     epsilon, T = plan.problem.epsilon, plan.horizon
     first, *rest = plan.running.tolist()  # the first interval lasts δ
-    if T >= min_horizon + sample_time:
+    if plan.horizon >= min_horizon + sample_time:
         gained, to_pay = sample_time + epsilon * first, sum(rest)  # (4.2)
     else:
         gained, to_pay = T - min_horizon + epsilon * first, sum(rest) + plan.terminal  # (4.3)

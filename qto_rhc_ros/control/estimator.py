@@ -160,6 +160,8 @@ class Estimator:
 
     def state_at(self, time: float) -> np.ndarray:
         """The state that the efforts noted so far lead to."""
+        if time <= self._time:
+            return self._state.copy()
         self._ahead[:] = self._state
         for _ in self._pieces(min(time, self._time + _LONGEST_GAP * self._config.sample_time)):
             self._advance()

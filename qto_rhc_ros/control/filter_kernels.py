@@ -10,7 +10,7 @@ import casadi as ca
 
 from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.planning.integration import Integrator
-from qto_rhc_ros.planning.layout import Layout
+from qto_rhc_ros.planning.layout import Layout, symmetric
 
 GAIN_RANGE = (0.4, 2.5)
 _PUSH = 5.0  # standard deviations
@@ -59,7 +59,7 @@ class FilterKernels:
         B = step.end_jacobian[:, n:-1]
         F = ca.SX.eye(n + 2 * m)
         F[:n, :] = ca.horzcat(step.end_jacobian[:, :n], B @ ca.diag(u), B)
-        P = F @ _symmetric(belief.P) @ F.T + h * ca.diag(tuning.walk)
+        P = F @ symmetric(belief.P) @ F.T + h * ca.diag(tuning.walk)
         P[:n, :n] += B @ ca.diag(tuning.effort_noise / h) @ B.T
         belief.x, belief.P = step.end, ca.triu(P)
         return ca.Function("predict", [row, tuning_row, held], [self.belief.pack(**vars(belief))])
@@ -68,7 +68,7 @@ class FilterKernels:
         """The belief after a measurement, which is NaN where a state was not measured."""
         (row, belief), (tuning_row, tuning) = self.belief.symbol(), self.tuning.symbol()
         n, m, y = self._n, self._m, ca.SX.sym("y", self._n)
-        P, seen = _symmetric(belief.P), ca.fabs(y) < ca.inf
+        P, seen = symmetric(belief.P), ca.fabs(y) < ca.inf
         miss = ca.if_else(seen, y - belief.x, 0)
         miss -= 2 * ca.pi * tuning.angles * ca.floor(miss / (2 * ca.pi) + 0.5)
 
@@ -96,7 +96,7 @@ class FilterKernels:
         for j in range(n):
             K = seen[j] * P[:, j] / (P[j, j] + belief.noise[j])
             change += K * (miss[j] - change[j])
-            P = _symmetric(P - K @ P[j, :])
+            P = symmetric(P - K @ P[j, :])
         belief.x += ca.if_else(seen * (1 - tuning.enabled), miss, change[:n])
         belief.gain = _clip(belief.gain + change[n : n + m], *GAIN_RANGE)
         # The load may take most, never all, of what the actuators have left at the goal.
@@ -130,7 +130,3 @@ class FilterKernels:
 
 def _clip(value: ca.SX, low: ca.SX | float, high: ca.SX | float) -> ca.SX:
     return ca.fmin(ca.fmax(value, low), high)
-
-
-def _symmetric(matrix: ca.SX) -> ca.SX:
-    return ca.triu2symm(ca.triu(matrix))

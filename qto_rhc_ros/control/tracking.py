@@ -12,6 +12,7 @@ from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.planning.calls import bind
 from qto_rhc_ros.planning.compiled import Progress, compile_functions
 from qto_rhc_ros.planning.integration import Integrator
+from qto_rhc_ros.planning.layout import symmetric
 from qto_rhc_ros.planning.plan import Plan
 
 _LOOK_AHEAD = 25  # samples
@@ -62,7 +63,7 @@ def _riccati_step(integrator: Integrator) -> ca.Function:
     node, u, since, delta = ca.vertsplit(point, [0, n, n + m, n + m + 1, n + m + 2])
     x = integrator.advance(node, u, since)[0]
     flow = integrator.linearise(x, u, delta).end_jacobian[:, :-1]
-    Q = ca.triu2symm(ca.triu(delta * ca.diagcat(W, R) + flow.T @ (P @ flow)))
+    Q = symmetric(delta * ca.diagcat(W, R) + flow.T @ (P @ flow))
     K = -ca.ldl_solve(Q[n:, :n], *ca.ldl(Q[n:, n:], False))
-    before = ca.triu2symm(ca.triu(Q[:n, :n] + Q[:n, n:] @ K))
+    before = symmetric(Q[:n, :n] + Q[:n, n:] @ K)
     return ca.Function("riccati_step", [point, P, W, R], [before, x, K.T])

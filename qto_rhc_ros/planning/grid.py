@@ -7,6 +7,7 @@ one, as the proof of Theorem 3.1 needs. The tail loses intervals as the horizon 
 
 from __future__ import annotations
 
+import bisect
 import math
 
 import numpy as np
@@ -25,7 +26,7 @@ class Grid:
         # The head stops short of T_min, so that the tail never vanishes.
         fitting = math.ceil(min_horizon / sample_time - _SLIVER) - 1
         self.head = min(max(fitting, 1), _LONGEST_HEAD)
-        self._head_times = sample_time * np.arange(self.head + 1)
+        self._head_times = [sample_time * index for index in range(self.head + 1)]
         self.head_end = sample_time * self.head
         self.shortest_tail = max(min_horizon - self.head_end, 1e-6 * sample_time)
 
@@ -37,21 +38,20 @@ class Grid:
         return np.concatenate([self._head_times, points])
 
     def shifted(self, times: np.ndarray, elapsed: float, interval: float) -> np.ndarray:
-        """The grid that follows `times` after `elapsed` seconds, with long intervals halved."""
-        first = times.searchsorted(elapsed + self.head_end + _SLIVER * self.sample_time)
-        if first >= len(times) - 1 and times[-1] - elapsed < self.head_end + 2 * self.sample_time:
-            end = max(times[-1] - elapsed, self.head_end + self.shortest_tail)
-            points = np.array([self.head_end, end])
-        else:
-            points = times[first - 1 :] - elapsed
-            points[0] = self.head_end
-        tail = points[-1] - self.head_end
+        """The grid that follows `times` after `elapsed` seconds, with long intervals split."""
+        delta, start, old = self.sample_time, self.head_end, times.tolist()  # lists are faster here
+        first = bisect.bisect(old, elapsed + start + _SLIVER * delta)
+        points = [time - elapsed for time in old[first:]] or [start + self.shortest_tail]
+        tail = points[-1] - start
         if tail < self.shortest_tail:
-            points = self.head_end + (points - self.head_end) * (self.shortest_tail / tail)
+            points = [start + (time - start) * self.shortest_tail / tail for time in points]
             tail = self.shortest_tail
         longest = min(1.5 * interval, 2 * tail / _FEWEST_IN_TAIL)
-        longest = max(longest, 2 * self.sample_time, 2 * tail / _MOST_IN_TAIL)
-        while (lengths := points[1:] - points[:-1]).max() > longest:
-            middles = (points[:-1] + lengths / 2)[lengths > longest]
-            points = np.sort(np.concatenate([points, middles]))
-        return np.concatenate([self._head_times, points[1:]])
+        longest = max(longest, 2 * delta, 2 * tail / _MOST_IN_TAIL)
+        grid = self._head_times.copy()
+        for time in points:
+            if (length := time - start) > longest:
+                parts = math.ceil(length / longest)
+                grid += [start + length * part / parts for part in range(1, parts)]
+            grid.append(start := time)
+        return np.array(grid)

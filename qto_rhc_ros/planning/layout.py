@@ -42,3 +42,13 @@ class Layout:
             if ca.SX(value).numel():
                 row[self._slices[name]] = ca.densify(ca.vec(ca.SX(value)))
         return row
+
+
+def symmetric(matrix: ca.SX) -> ca.SX:
+    """Mirrors the upper triangle, so that the lower one is never computed or read."""
+    return ca.triu2symm(ca.triu(matrix))
+
+
+def congruence(matrix: ca.SX, basis: ca.SX) -> ca.SX:
+    """basis'·matrix·basis, for a symmetric matrix."""
+    return symmetric(basis.T @ (matrix @ basis))

@@ -15,6 +15,7 @@ from qto_rhc_ros.planning.workspace import Passes, Workspace, run
 TOLERANCE = 5e-5  # the last barrier weight; each active limit costs about this share of V
 _FEASIBLE = 2.0  # the sum of all defects, in their states' scales, for each unit of the barrier
 _SHORT_STEP = 100.0  # a change of the cost, in barrier weights
+_SAFE_FORECAST = 0.1  # or as a share of T times the multiplier of T ≥ T_min
 _BARRIER_FALL = 8.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e12
 _HALVINGS = 12
@@ -39,6 +40,7 @@ class Newton:
     def __init__(self, workspace: Workspace) -> None:
         self._space, node = workspace, workspace.rows.node
         self._primal = node["bound"].start
+        self._shortest = self._primal + workspace.rows.m + 1  # the multiplier of τ's lower bound
         self._inequalities = node.size - node["excess"].start
         self.iterations = 0
 
@@ -93,8 +95,9 @@ class Newton:
                 dominated.append((defect, merit))
             cost, logs, defect = new_cost, new_logs, new_defect
             # After a long step the multipliers are a forecast, and may hide a limit to let go of.
-            short = abs(merit - new_merit) < (0.1 if damping else _SHORT_STEP) * slack
-            if centred and short:
+            pressed = _SAFE_FORECAST * horizon**2 * passes.nodes.item(self._shortest)
+            short = 0.1 * slack if damping else max(_SHORT_STEP * slack, pressed)
+            if centred and abs(merit - new_merit) < short:
                 if barrier <= schedule.last:
                     return True
                 if cost - gap > ceiling:

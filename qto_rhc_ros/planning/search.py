@@ -91,9 +91,9 @@ class Search:
             horizon *= _RUNG
             effort = self._solver.design.effort
             direct = partial(direct_path, pace, problem.start, nearest, effort, horizon)
-            paths = [direct, self._meet(problem, pace, horizon, rung)]
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
-            found = self._add(found, problem, pace, paths, schedule)
+            meeting = self._meet(problem, pace, horizon, rung)
+            found = self._add(found, problem, pace, [direct, meeting], schedule)
             if found and self._arrives(found[0]):
                 break
         return found, schedule

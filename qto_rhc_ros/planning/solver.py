@@ -13,11 +13,11 @@ from qto_rhc_ros.design.pace import pace_at
 from qto_rhc_ros.planning.compiled import Progress
 from qto_rhc_ros.planning.grid import Grid
 from qto_rhc_ros.planning.integration import Integrator
-from qto_rhc_ros.planning.kernels import Kernels
 from qto_rhc_ros.planning.newton import TOLERANCE, Newton, Schedule
 from qto_rhc_ros.planning.plan import Draft, Move, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
+from qto_rhc_ros.planning.transcription import Transcription
 from qto_rhc_ros.planning.workspace import Passes, Program, Workspace, run
 from qto_rhc_ros.plants.plant import Plant
 
@@ -41,8 +41,10 @@ class Solver:
         needed = 2 * config.sample_time * max(pace.decay / 2, pace.swing / 0.8)
         self.integrator = Integrator(plant.dynamics, min(max(math.ceil(needed), 1), 16))
         self._limited = np.flatnonzero(np.isfinite(plant.state_min) | np.isfinite(plant.state_max))
-        kernels = Kernels(self.integrator, self._limited.tolist(), config.effort_reserve > 0)
-        self.program, self._rows = Program(kernels, progress), kernels.rows
+        self._rows = Transcription(
+            self.integrator, self._limited.tolist(), config.effort_reserve > 0
+        )
+        self.program = Program(self._rows, progress)
         self._allocate()
 
     def twin(self) -> Solver:
@@ -69,7 +71,8 @@ class Solver:
         passes.trial[:-1, node["u"]] = np.clip(
             draft.efforts, problem.effort_min + margin, problem.effort_max - margin
         )
-        self._load(passes, problem, problem, draft.move, times, 0.0, schedule.first * times[-1])
+        passes.old_begins[...] = times[:-1]
+        self._load(passes, problem, problem, draft, 0.0, times, schedule)
         passes.trial[...] = passes.nodes
         run(passes.measure)
         level = times[-1] + problem.epsilon * passes.running.sum()
@@ -102,15 +105,12 @@ class Solver:
         self, problem: Problem, plan: Plan, elapsed: float, times: np.ndarray, schedule: Schedule
     ) -> Plan | None:
         passes, old = self.workspace.passes(len(times) - 1), plan.times
-        begins = np.minimum(times[:-1] + elapsed, old[-1])
-        parents = old[1:-1].searchsorted(begins + 0.5 * self.grid.sample_time)
+        parents = old[1:-1].searchsorted(times[:-1] + (elapsed + 0.5 * self.grid.sample_time))
         plan.nodes.take(parents, 0, passes.trial[:-1], "clip")
+        old.take(parents, 0, passes.old_begins, "clip")
         passes.trial[-1] = plan.nodes[-1]
+        self._load(passes, problem, plan.problem, plan, elapsed, times, schedule)
         level = max(plan.value - elapsed, times.item(-1))
-        clearance = schedule.first * times.item(-1)
-        self._load(
-            passes, problem, plan.problem, plan.move, times, begins - old[parents], clearance
-        )
         return self._iterate(passes, problem, plan.move, times, level, schedule, math.inf)
 
     def _load(
@@ -118,28 +118,28 @@ class Solver:
         passes: Passes,
         problem: Problem,
         before: Problem,
-        move: Move,
+        old: Draft,
+        elapsed: float,
         times: np.ndarray,
-        since: np.ndarray | float,
-        clearance: float,
+        schedule: Schedule,
     ) -> None:
-        """Fills in the problem, and moves the nodes in `passes.trial` onto the grid `times`."""
-        if move is not self._move:
+        """Fills in the problem, and moves `old`'s nodes from `passes.trial` onto a new grid."""
+        if (move := old.move) is not self._move:
             self._begin(move)
         grid, horizon = self.grid, times.item(-1)
         tail = horizon - grid.head_end
-        stretch = max(tail, grid.shortest_tail + clearance)
+        stretch = max(tail, grid.shortest_tail + schedule.first * horizon)
         longest = _LONGEST_STRETCH * max(stretch, 2 * grid.sample_time)
-        changing = [  # the first fields of Rows.problem, written at once for speed
+        changing = [  # the first fields of Transcription.problem, written at once for speed
             *problem.start.tolist(), problem.epsilon, problem.rho,
             grid.shortest_tail, *problem.effort_min.tolist(), longest, *problem.effort_max.tolist(),
             *before.effort_min.tolist(), *before.effort_max.tolist(),
-            stretch, tail, grid.head_end, horizon - LAST_PART * move.duration, horizon - move.approach,
+            elapsed, old.times.item(-1), stretch, tail, grid.head_end,
+            horizon - LAST_PART * move.duration, horizon - move.approach,
         ]  # fmt: skip
         self._row[: len(changing)] = changing
         passes.problem[...] = self._row
-        passes.offsets[:, 0], passes.offsets[:, 1] = times[:-1], times[1:]
-        passes.offsets[:, 2] = since
+        passes.times[...] = times
         run(passes.inherit)
         passes.nodes[-1] = passes.trial[-1]
 
@@ -151,7 +151,7 @@ class Solver:
         unit = np.minimum(move.scale[limited], room[1] - room[0])
         # A tenth of the reserve keeps plans off the state limits, for noise and model error.
         room = np.where(np.isfinite(room), room * (1 - reserve / 10), np.sign(room) * 1e3 * unit)
-        reserved = move.scale[len(target) + 1 :] if reserve else []
+        reserved = move.scale[len(target) + 1 :] if reserve else np.empty(0)
         fields = {
             "target": target,
             "hold": self.design.effort,
@@ -187,13 +187,9 @@ class Solver:
         if not self.newton.solve(passes, horizon, level, schedule, ceiling):
             return None
 
-        nodes = passes.nodes.copy()
-        *_, value, penalty, terminal = space.result.tolist()
+        nodes, times = passes.nodes.copy(), passes.elapsed.copy()
+        *_, value, penalty, _, _, terminal = space.result.tolist()
         stretch = nodes.item(node["stretch"].start)
-        times = times.copy()
-        times[grid.head :] -= grid.head_end
-        times[grid.head :] *= stretch / (horizon - grid.head_end)
-        times[grid.head :] += grid.head_end
         # Where T would touch T_min, the barrier holds it a little above.
         above = stretch - grid.shortest_tail
         if above < min(20 * TOLERANCE * value, 0.1 * grid.sample_time):

@@ -10,7 +10,9 @@ import numpy as np
 
 from qto_rhc_ros.planning.calls import bind, bind_rows, blocks
 from qto_rhc_ros.planning.compiled import Progress, compile_functions
-from qto_rhc_ros.planning.kernels import Kernels
+from qto_rhc_ros.planning.kernels import evaluation_kernels
+from qto_rhc_ros.planning.riccati import riccati_kernels
+from qto_rhc_ros.planning.transcription import Transcription
 
 Calls = list[Callable[[], None]]
 
@@ -27,18 +29,19 @@ def run(calls: Calls) -> None:
 class Passes:
     """Each pass over the intervals as a list of calls, and views of the rows in use."""
 
-    inherit: Calls  # trial, offsets → nodes
+    inherit: Calls  # trial, times, old_begins → nodes, grid
     centre: Calls  # trial → nodes
-    measure: Calls  # trial → result, running
+    measure: Calls  # trial → result, elapsed, running
     linearise: Calls  # nodes → models
     factorise: Calls  # models, settings → policies, pivot, feedback
     forward: Calls  # policies → step, sweep
     nodes: np.ndarray
     trial: np.ndarray
     step: np.ndarray
-    grid: np.ndarray
     problem: np.ndarray
-    offsets: np.ndarray
+    times: np.ndarray
+    old_begins: np.ndarray
+    elapsed: np.ndarray
     running: np.ndarray
     last_sweep: np.ndarray
 
@@ -50,10 +53,11 @@ class Program:
         advance: The state after h seconds, from x and (u, h).
     """
 
-    def __init__(self, kernels: Kernels, progress: Progress | None = None) -> None:
-        self.rows = kernels.rows
-        loops = {kernel.name(): blocks(kernel) for kernel in kernels.for_each_interval()}
-        functions = [*kernels.for_the_ends(), *(loop for group in loops.values() for loop in group)]
+    def __init__(self, form: Transcription, progress: Progress | None = None) -> None:
+        self.rows = form
+        (evaluate, ends), (recurse, turns) = evaluation_kernels(form), riccati_kernels(form)
+        loops = {kernel.name(): blocks(kernel) for kernel in evaluate + recurse}
+        functions = [*ends, *turns, *(loop for group in loops.values() for loop in group)]
         compiled = compile_functions(functions, "the solver", progress, hot=True)
         self.functions = {function.name(): function for function in compiled}
         self.loops = {
@@ -67,11 +71,10 @@ class Workspace:
 
     def __init__(self, program: Program) -> None:
         self._program, self.rows = program, program.rows
-        n, m = self.rows.node["x"].stop, self.rows.policy["k"].stop
         self.settings = np.zeros(2)  # μ and the damping
         self.result = np.zeros(self.rows.totals.size + 1)  # the totals, then q
         self.pivot = np.zeros(1)
-        self.feedback = np.zeros((m, n))
+        self.feedback = np.zeros((self.rows.m, self.rows.n))
         self._allocate(_ROOM)
 
     def _allocate(self, room: int) -> None:
@@ -82,7 +85,7 @@ class Workspace:
         ]:  # fmt: skip
             widths[name] = widths[f"{name}_back"] = layout.size
         widths.update(problem=rows.problem.size, values=rows.value.size, sweeps=rows.sweep.size)
-        widths.update(totals=rows.totals.size, running=1, mu=1, offsets=rows.offset.size)
+        widths.update(totals=rows.totals.size, mu=1, times=1, old_begins=1)
         self._arrays = {name: np.zeros((room + 1, width)) for name, width in widths.items()}
         self._room = room
         self._passes: dict[int, Passes] = {}
@@ -103,7 +106,7 @@ class Workspace:
     def _bind(self, count: int) -> Passes:
         a = self._arrays
         nodes, trial, grid, problem = a["nodes"], a["trial"], a["grid"], a["problem"]
-        totals, values, sweeps = a["totals"], a["values"], a["sweeps"]
+        totals, values, sweeps, times = a["totals"], a["values"], a["sweeps"], a["times"]
 
         def each(name: str, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> Calls:
             return bind_rows(self._program.loops[name], count, inputs, outputs)
@@ -116,13 +119,15 @@ class Workspace:
 
         back = [a["nodes_back"], a["grid_back"], problem, a["models_back"], values]
         return Passes(
-            inherit=each("inherit", [trial, a["offsets"], problem], [nodes, grid])
-            + reverse("grid", "grid_back"),
-            centre=[functools.partial(a["mu"][:count].__setitem__, ..., self.settings[:1])]
-            + each("centre", [trial, trial[1:], grid, problem, a["mu"]], [nodes]),
-            measure=each(
-                "measure", [trial, trial[1:], grid, problem, totals], [totals[1:], a["running"]]
+            inherit=each(
+                "inherit", [trial, times, times[1:], a["old_begins"], problem], [nodes, grid]
             )
+            + reverse("grid", "grid_back"),
+            centre=[
+                functools.partial(a["mu"][:count].__setitem__, ..., self.settings[:1]),
+                *each("centre", [trial, trial[1:], grid, problem, a["mu"]], [nodes]),
+            ],
+            measure=each("measure", [trial, trial[1:], grid, problem, totals], [totals[1:]])
             + once("conclude", [trial, trial[count], problem, totals[count]], [self.result]),
             linearise=each("linearise", [nodes, nodes[1:], grid, problem], [a["models"]])
             + reverse("nodes", "nodes_back")
@@ -144,9 +149,10 @@ class Workspace:
             nodes=nodes[: count + 1],
             trial=trial[: count + 1],
             step=a["step"][: count + 1],
-            grid=grid[:count],
             problem=problem[:count],
-            offsets=a["offsets"][:count],
-            running=a["running"][:count, 0],
+            times=times[: count + 1, 0],
+            old_begins=a["old_begins"][:count, 0],
+            elapsed=totals[: count + 1, self.rows.totals["time"].start],
+            running=totals[1 : count + 1, self.rows.totals["running"].start],
             last_sweep=sweeps[count],
         )

@@ -83,4 +83,4 @@ def test_tutorial_works_as_written(tmp_path):
     script = f'qto_rhc() {{ "{sys.executable}" -m qto_rhc_ros.cli "$@"; }}\n{commands}'
     environment = {**os.environ, "PYTHONPATH": f"{ROOT}:{os.environ.get('PYTHONPATH', '')}"}
     subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
-    assert "<svg" in (page := (tmp_path / "crane.html").read_text("utf-8")) or "<img" in page
+    assert "joint1/position" in (tmp_path / "crane.html").read_text(encoding="utf-8")
