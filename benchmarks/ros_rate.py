@@ -82,7 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--config", default="si_pendulum")
     parser.add_argument("--duration", type=float, default=60.0, help="seconds under control")
-    parser.add_argument("--rate", type=float, default=500.0, help="states a second")
+    parser.add_argument("--rate", type=float, default=250.0, help="states a second")
     options = parser.parse_args()
     print_hardware()
     progress("the controller")

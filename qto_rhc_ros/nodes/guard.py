@@ -14,7 +14,8 @@ from qto_rhc_ros.nodes.running import run_node, steady_timer
 from qto_rhc_ros.realtime.watchdog import Watchdog
 
 _LABEL = "qto_rhc_guard"  # in the layout, which ros2_control ignores, it marks a guard's messages
-_CHECKS_A_TIMEOUT = 20
+_CHECKS_A_TIMEOUT = 12
+_LONGEST_PERIOD = 0.05  # seconds
 
 
 class GuardNode(Node):
@@ -37,9 +38,10 @@ class GuardNode(Node):
             Float64MultiArray, topics.COMMANDS, topics.reliable()
         )
         self._subscription = self.create_subscription(
-            Float64MultiArray, topics.COMMANDS, self._on_command, topics.best_effort(depth=10)
+            Float64MultiArray, topics.COMMANDS, self._on_command, topics.best_effort(depth=3)
         )
-        steady_timer(self, self._timeout / _CHECKS_A_TIMEOUT, self._check)
+        self._period = min(self._timeout / _CHECKS_A_TIMEOUT, _LONGEST_PERIOD)
+        steady_timer(self, self._period, self._check)
 
     def _now(self) -> float:
         return (
@@ -51,6 +53,8 @@ class GuardNode(Node):
             self._watchdog.hear(message.data, self._now())
 
     def _check(self) -> None:
+        # Commands queue up meanwhile: a turn of the executor for each would cost far more.
+        time.sleep(self._period)
         topics.take_waiting(self._subscription)
         tripped = self._watchdog.tripped
         if self._watchdog.due(self._now()):
