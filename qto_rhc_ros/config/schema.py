@@ -144,6 +144,9 @@ class SafetyConfig:
     command_timeout: float = parameter(
         Kind.NUMBER, "Seconds without a command after which the guard sends the safe effort.",
         _three_samples_or(0.25), above("sample_time"))
+    plan_timeout: float = parameter(
+        Kind.NUMBER, "Seconds for which the LQ law goes on outside Ω after the last plan has ended, "
+        "so that the search after a push can finish.", 1.0, at_least(0))
     solver_timeout: float = parameter(
         Kind.NUMBER, "Seconds after which a solve has its process killed.", 10.0, above(0))
     auto_resume: bool = parameter(

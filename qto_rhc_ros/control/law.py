@@ -21,6 +21,7 @@ from qto_rhc_ros.planning.solver import Solver
 from qto_rhc_ros.plants.loading import load_plant
 
 _ABSURD = 1e6
+_VERY_LATE = 2.5  # samples
 
 
 class ControlLaw:
@@ -51,8 +52,8 @@ class ControlLaw:
         self._estimator.reset()
         self._run += 1
         self._answer: PlanAnswer | None = None
-        self._origin: float | None = None  # when the first plan began; requests count from it
-        self._outdated = False
+        self._origin: float | None = None  # the zero of the plans' clock; the first plan sets it
+        self._outdated = self._begun = False
 
     def set_goal(self, goal: ArrayLike) -> None:
         """Heads for another state. One that can't be held raises, and the old goal stays."""
@@ -114,7 +115,7 @@ class ControlLaw:
             if answer.design is not self.design:
                 self.design = answer.design
                 self._estimator.aim(answer.design)
-            self._answer = answer
+            self._answer, self._begun = answer, False
             self._estimator.settle(answer.plan.problem.epsilon > 0)
 
     def command(self, now: float) -> Step | None:
@@ -131,6 +132,10 @@ class ControlLaw:
                 return None
             self._origin = now
         elapsed = max(now - self._origin - answer.time, 0.0)
+        if not self._begun and elapsed > _VERY_LATE * config.sample_time:
+            joined = _nearest_time(plan, state, elapsed, config.sample_time)
+            self._origin, elapsed = self._origin + elapsed - joined, joined
+        self._begun = True
 
         if near and elapsed < config.sample_time / 2:
             source, wanted = Source.PLAN, plan.efforts[0] + plan.feedback @ change
@@ -139,6 +144,8 @@ class ControlLaw:
         elif elapsed < plan.horizon:
             source = Source.TRACKING
             wanted = self._tracker.effort(plan, self.design, elapsed, state)
+        elif elapsed < plan.horizon + config.safety.plan_timeout:  # a search may be under way
+            source, wanted = Source.TRACKING, self.design.effort + self.design.sampled_gain @ error
         else:
             return None
 
@@ -181,3 +188,11 @@ class ControlLaw:
                 f"{vector.size}."
             )
         return vector.ravel()
+
+
+def _nearest_time(plan: Plan, state: np.ndarray, latest: float, sample_time: float) -> float:
+    """Where to join a plan that comes late: the plant did not follow it in the meantime."""
+    times = np.arange(0.0, min(latest, plan.horizon), sample_time)
+    planned = np.column_stack([np.interp(times, plan.times, column) for column in plan.states.T])
+    distances = np.linalg.norm((planned - state) / plan.move.scale[: len(state)], axis=1)
+    return float(times[np.argmin(distances)])
