@@ -1,4 +1,4 @@
-"""How our solver scales with the number of intervals, and where the time of a step goes."""
+"""Step time against the number of intervals, where a step's time goes, and the search."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from benchmarks.cores import use_one_thread
 from benchmarks.examples import Example
 from benchmarks.loops import run_loop
 from benchmarks.tables import figure, milliseconds, print_hardware, print_table
+from qto_rhc_ros import load_config
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.planning.drafts import onto_grid, path_of
@@ -21,6 +22,7 @@ from qto_rhc_ros.planning.workspace import run
 
 _FACTORS = (1, 2, 4, 7, 10)
 _STEPS = 60
+_SEARCHED = ("pendulum", "cart_pole", "two_link_arm")
 
 
 def main() -> None:
@@ -50,6 +52,22 @@ def main() -> None:
         rows.append([example.value, *(f"{s:.0%}" for s in shares), figure(parts[:, -1].mean(), 1)])
     header = ["", "estimate", "compiled iterations", "Python around them", "effort", "iterations"]
     print_table("Shares of the mean step", header, rows)
+
+    rows = [[name, *_search_times(load_config(name), len(seeds))] for name in _SEARCHED]
+    header = ["", "one thread (ms)", "two (ms)", "threads used"]
+    print_table("The search for the first plan", header, rows)
+
+
+def _search_times(config: Config, repeats: int) -> list[str]:
+    law, seconds = ControlLaw(config), np.zeros((2 * repeats, 2))
+    search = law.planner._search
+    used = 1 + search.threaded
+    for repeat, threads in np.ndindex(seconds.shape):
+        search.threaded = bool(threads)
+        law.reset()
+        law.observe(np.array(config.simulator.initial_state), 0.0)
+        seconds[repeat, threads] = _seconds(lambda: law.planner.solve(law.request(0.0)))
+    return [*map(milliseconds, np.median(seconds, axis=0)), str(used)]
 
 
 def _steps_on_a_finer_grid(config: Config, factor: int) -> list[tuple[float, int]]:
@@ -117,7 +135,7 @@ def _timed_step(law: ControlLaw, state: np.ndarray, now: float) -> tuple[np.ndar
     return step.effort, [*marks, time.perf_counter()]
 
 
-def _seconds(work: Callable[[], None]) -> float:
+def _seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import casadi as ca
 import numpy as np
-import scipy.optimize
 
 from qto_rhc_ros.plants.plant import Plant
 
@@ -17,6 +16,7 @@ _DIRECTIONS = 200  # for each state
 _RADII = np.concatenate([np.geomspace(1e-6, 0.04, 12), np.linspace(0.1, 1.0, 13)])
 _OPTIMISED = 8  # of the worst directions
 _BISECTIONS = 8
+_CLIMB = 60  # iterations
 
 
 def largest_alpha(
@@ -75,11 +75,11 @@ def _first_failure(z: ca.SX, excess: ca.SX) -> float:
         return 0.0
 
     # Shrink the ball until no climb from the worst samples finds a failure inside it.
-    climb = ca.Function("climb", [z], [-excess, -ca.gradient(excess, z)])
+    climb = ca.Function("climb", [z], [excess, ca.gradient(excess, z)]).map(_OPTIMISED)
     worst = directions[np.argsort(-values)[:_OPTIMISED]]
 
     def fails(ball: float) -> bool:
-        return any(_peak(climb, start, ball) > 0 for start in worst)
+        return not (_peaks(climb, worst, ball) <= 0).all()
 
     while fails(good):
         radius, good = good, good * 0.7
@@ -91,20 +91,34 @@ def _first_failure(z: ca.SX, excess: ca.SX) -> float:
     return float(good)
 
 
-def _peak(climb: ca.Function, direction: np.ndarray, radius: float) -> float:
-    """The top of the excess on the sphere of `radius`, uphill from `direction`, which it moves."""
+def _peaks(climb: ca.Function, points: np.ndarray, radius: float) -> np.ndarray:
+    """The tops of the excess on the sphere of `radius`, uphill from each of the unit `points`.
 
-    def downhill(point: np.ndarray) -> tuple[float, np.ndarray]:
-        length = np.linalg.norm(point)
-        unit = point / length
-        value, gradient = climb(radius * unit)
-        slope = gradient.full().ravel()
-        return float(value), radius / length * (slope - unit * (unit @ slope))
+    It moves them there, by BFGS on all at once. Importing SciPy's optimisers would take longer
+    than the rest of the design and the first plan together.
+    """
 
-    found = scipy.optimize.minimize(
-        downhill, direction, jac=True, method="L-BFGS-B", options={"maxiter": 60, "ftol": 1e-7}
-    )
-    if not np.isfinite(found.fun):
-        return np.inf
-    direction[:] = found.x / np.linalg.norm(found.x)
-    return -float(found.fun)
+    def evaluate(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        value, gradient = (result.full().T for result in climb(radius * at.T))
+        return value[:, 0], radius * (gradient - at * (at * gradient).sum(axis=1, keepdims=True))
+
+    count, n = points.shape
+    (values, slopes), lengths = evaluate(points), np.ones(count)
+    inverses = np.eye(n) * 0.1 / (np.linalg.norm(slopes, axis=1) + 1e-12)[:, None, None]
+    for _ in range(_CLIMB):
+        steps = lengths[:, None] * np.einsum("kij,kj->ki", inverses, slopes)
+        if not (values <= 0).all() or not (steps * slopes).sum(axis=1).max() > 1e-9:
+            break
+        trials = (points + steps) / np.linalg.norm(points + steps, axis=1, keepdims=True)
+        new_values, new_slopes = evaluate(trials)
+        higher = ~(new_values <= values)
+        for k in np.flatnonzero(higher):
+            s, y = trials[k] - points[k], slopes[k] - new_slopes[k]
+            if s @ y > 1e-14:
+                mixing = np.eye(n) - np.outer(s, y) / (s @ y)
+                inverses[k] = mixing @ inverses[k] @ mixing.T + np.outer(s, s) / (s @ y)
+            else:
+                inverses[k] *= 2
+            points[k], values[k], slopes[k] = trials[k], new_values[k], new_slopes[k]
+        lengths = np.where(higher, 1.0, lengths / 4)
+    return values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import os
 import sys
 import time
 
@@ -27,6 +28,7 @@ from qto_rhc_ros.realtime.solver_process import SolverProcess
 from qto_rhc_ros.realtime.supervisor import safe_effort
 from qto_rhc_ros.simulation.output_file import check_writable
 
+_NICENESS = -10
 _REPORT_PERIOD = 0.2  # seconds
 _LAST_COMMAND_WAIT = 0.5  # seconds for subscribers to acknowledge it
 
@@ -46,6 +48,9 @@ class ControllerNode(LifecycleNode):
             check_writable(self._config.record)
         self._law = ControlLaw(self._config, lambda line: self.get_logger().info(line))
         safe_effort(self._law)
+        # Where the user may, run ahead of other programs. The solver's process inherits it.
+        with contextlib.suppress(PermissionError):
+            os.nice(min(_NICENESS - os.nice(0), 0))
         if self._config.simulator.lockstep:
             self.set_parameters([Parameter("use_sim_time", value=True)])
         self._solver: SolverProcess | None = None

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import casadi as ca
 import numpy as np
-from scipy.spatial import cKDTree
 
 from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.planning.calls import bind
@@ -16,6 +17,7 @@ from qto_rhc_ros.plants.plant import Plant
 Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # N + 1 times and states, and N efforts
 
 _ROLLOUTS = 32  # in each direction
+_COMPARED = 32  # states of each run, at most
 _PAST_LIMITS = 1.25
 _TIME_MATTERS = 0.25  # a whole horizon counts as this many standard deviations of mismatch
 
@@ -85,10 +87,12 @@ class Meetings:
         alive = np.logical_and.accumulate(inside.all(axis=-1))
         alive[0, :, 1:] = False
         spread = np.where(plant.angles, 1.0, states[alive].std(axis=0) + 1e-12)
+        alive[np.arange(steps + 1) % math.ceil(steps / _COMPARED) > 0] = False
         (ahead, runs), (behind, returns) = np.nonzero(alive[:, 0]), np.nonzero(alive[:, 1])
         forward, backward = states[ahead, 0, runs], states[behind, 1, returns]
-        tree = cKDTree(self._embed(backward / spread), balanced_tree=False)
-        mismatch, nearest = tree.query(self._embed(forward / spread), eps=0.5)
+        mismatch, nearest = _nearest(
+            *(self._embed((x - goal) / spread) for x in (forward, backward))
+        )
         duration = ahead * lengths[0] - behind[nearest] * lengths[1]
         best = np.argmin(mismatch + _TIME_MATTERS * np.abs(duration / horizon - 0.9))
 
@@ -150,3 +154,11 @@ class Meetings:
         """Puts each angle on its circle, so that whole turns are no distance."""
         angles = points[:, self._plant.angles]
         return np.hstack([points[:, ~self._plant.angles], np.cos(angles), np.sin(angles)])
+
+
+def _nearest(points: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, the distance to the nearest of the others, and its index."""
+    left = np.column_stack([points, np.ones(len(points))]).astype(np.float32)
+    right = np.column_stack([-2 * others, (others**2).sum(axis=1)]).astype(np.float32)
+    index = (left @ right.T).argmin(axis=1)
+    return np.linalg.norm(points - others[index], axis=1), index

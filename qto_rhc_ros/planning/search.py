@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -32,6 +31,7 @@ _ROUGH = Schedule(0.05, 1e-3, 50)
 _PATIENT = Schedule(0.05, 1e-3, 200)  # once the first horizons have all failed
 _HASTY_RUNGS = 4
 _FINAL = Schedule(3e-3, TOLERANCE, 100)
+_WIDE_NODE = 60  # numbers, as for two joints with limits
 _TIE = 1e-3
 _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
@@ -39,12 +39,18 @@ _price = attrgetter("price")
 
 
 class Search:
-    """Solves P from many drafts, two at a time. The same problem gives the same answer."""
+    """Solves P from many drafts. The same problem gives the same answer.
+
+    Attributes:
+        threaded: Whether it solves two at a time. A small model's compiled passes are so short
+            that two threads would only wait for each other's Python.
+    """
 
     def __init__(self, solver: Solver) -> None:
         self._solver, self._twin = solver, solver.twin()
         velocities = pace_at(solver.plant, solver.design.goal, solver.design.effort).velocities
         self._meetings = Meetings(solver.plant, velocities, solver.program.advance)
+        self.threaded = solver.integrator.large or solver.program.rows.node.size > _WIDE_NODE
         self._box = solver.config.adaptation.box
 
     def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
@@ -135,7 +141,7 @@ class Search:
                 plans = [solver.solve(problem, draft, schedule, ceiling) for draft in drafts]
             return [plan for plan in plans if plan is not None]
 
-        if os.environ.get("ONE"):
+        if not self.threaded:
             return sorted(
                 found + work(self._solver, paths[::2]) + work(self._twin, paths[1::2]), key=_price
             )
