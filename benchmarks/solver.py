@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import os
 import time
 from collections.abc import Callable
 
@@ -54,25 +55,25 @@ def main() -> None:
     print_table("Shares of the mean step", header, rows)
 
     rows = [[name, *_search_times(load_config(name), len(seeds))] for name in _SEARCHED]
-    header = ["", "one thread (ms)", "two (ms)", "threads used"]
+    header = ["", "one core (ms)", "two (ms)", "ratio"]
     print_table("The search for the first plan", header, rows)
 
 
 def _search_times(config: Config, repeats: int) -> list[str]:
     law, seconds = ControlLaw(config), np.zeros((2 * repeats, 2))
-    search = law.planner._search
-    used = 1 + search.threaded
-    for repeat, threads in np.ndindex(seconds.shape):
-        search.threaded = bool(threads)
+    cores = sorted(os.sched_getaffinity(0))
+    for repeat, more in np.ndindex(seconds.shape):
+        os.sched_setaffinity(0, cores if more else cores[:1])
         law.reset()
         law.observe(np.array(config.simulator.initial_state), 0.0)
-        seconds[repeat, threads] = _seconds(lambda: law.planner.solve(law.request(0.0)))
-    return [*map(milliseconds, np.median(seconds, axis=0)), str(used)]
+        seconds[repeat, more] = _seconds(lambda: law.planner.solve(law.request(0.0)))
+    one, two = np.median(seconds, axis=0)
+    return [milliseconds(one), milliseconds(two), figure(one / two, 1)]
 
 
 def _steps_on_a_finer_grid(config: Config, factor: int) -> list[tuple[float, int]]:
     """Return the seconds and the intervals of each step."""
-    law, times, counts = ControlLaw(config), [], []
+    law, times, counts = ControlLaw(config), list[float](), list[int]()
     solver, search = law._solver, law.planner._search.best_plan
 
     def refined(*arguments: object) -> object:

@@ -145,8 +145,8 @@ class SafetyConfig:
         Kind.NUMBER, "Seconds without a command after which the guard sends the safe effort.",
         _three_samples_or(0.25), above("sample_time"))
     plan_timeout: float = parameter(
-        Kind.NUMBER, "Seconds for which the LQ law goes on outside Ω after the last plan has ended, "
-        "so that the search after a push can finish.", 1.0, at_least(0))
+        Kind.NUMBER, "Seconds for which the LQ law goes on outside Ω after the last plan has "
+        "ended, so that the search after a push can finish.", 1.0, at_least(0))
     solver_timeout: float = parameter(
         Kind.NUMBER, "Seconds after which a solve has its process killed.", 10.0, above(0))
     auto_resume: bool = parameter(
@@ -228,8 +228,8 @@ class Config:
         Kind.NUMBER, "The share of the effort kept in reserve on the last part of a plan.",
         0.1, at_least(0), at_most(0.5), neutral=0.0)
     search_again: bool = parameter(
-        Kind.FLAG, "Search afresh when V jumps, the plan misses Ω or the estimated strength of "
-        "an actuator changes.", True, neutral=False)
+        Kind.FLAG, "Search afresh when the plan misses Ω, or its arrival time moves: after a push, "
+        "or with a new estimate of the actuators.", True, neutral=False)
     autostart: bool = parameter(
         Kind.FLAG, "Configure and activate the controller node without being asked.", False)
     dry_run: bool = parameter(Kind.FLAG, "Compute and report, but command nothing.", False)

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from functools import partial
 from operator import attrgetter
 
@@ -21,6 +20,7 @@ from qto_rhc_ros.planning.newton import TOLERANCE, Schedule
 from qto_rhc_ros.planning.plan import Draft, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import with_approach
+from qto_rhc_ros.planning.second_core import both
 from qto_rhc_ros.planning.solver import Solver
 
 _INTERVALS, _MOST_INTERVALS = 36, 180  # in a move; more where the plant is too fast for so few
@@ -31,7 +31,6 @@ _ROUGH = Schedule(0.05, 1e-3, 50)
 _PATIENT = Schedule(0.05, 1e-3, 200)  # once the first horizons have all failed
 _HASTY_RUNGS = 4
 _FINAL = Schedule(3e-3, TOLERANCE, 100)
-_WIDE_NODE = 60  # numbers, as for two joints with limits
 _TIE = 1e-3
 _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
@@ -39,18 +38,12 @@ _price = attrgetter("price")
 
 
 class Search:
-    """Solves P from many drafts. The same problem gives the same answer.
-
-    Attributes:
-        threaded: Whether it solves two at a time. A small model's compiled passes are so short
-            that two threads would only wait for each other's Python.
-    """
+    """Solves P from many drafts. The same problem gives the same answer, on one core or two."""
 
     def __init__(self, solver: Solver) -> None:
-        self._solver, self._twin = solver, solver.twin()
+        self._solver = solver
         velocities = pace_at(solver.plant, solver.design.goal, solver.design.effort).velocities
         self._meetings = Meetings(solver.plant, velocities, solver.program.advance)
-        self.threaded = solver.integrator.large or solver.program.rows.node.size > _WIDE_NODE
         self._box = solver.config.adaptation.box
 
     def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
@@ -59,8 +52,11 @@ class Search:
         Its ρ is the one asked for, raised by factors of γ if T/ρ > α, as step 2a would. With a
         `known` solution that reaches the goal, the search is short and looks for a clear gain.
         """
+        with np.errstate(all="ignore"):  # a wild draft may overflow, and then just fails
+            return self._search(asked, known)
+
+    def _search(self, asked: Problem, known: Plan | None) -> Plan | None:
         solver, plant, design = self._solver, self._solver.plant, self._solver.design
-        self._twin.design = design
         at_goal, at_start = (pace_at(plant, x, design.effort) for x in (design.goal, asked.start))
         pace = dataclasses.replace(
             at_goal,
@@ -96,7 +92,7 @@ class Search:
         for rung in range(_RUNGS):
             horizon *= _RUNG
             effort = self._solver.design.effort
-            direct = partial(direct_path, pace, problem.start, nearest, effort, horizon)
+            direct = direct_path(pace, problem.start, nearest, effort, horizon)
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
             meeting = self._meet(problem, pace, horizon, rung)
             found = self._add(found, problem, pace, [direct, meeting], schedule)
@@ -109,45 +105,37 @@ class Search:
     ) -> list[Plan]:
         """`found` with its rivals. A large model gets few: each takes a hundred times as long."""
         shares, rounds = (_RIVALS[:4], 1) if self._solver.integrator.large else (_RIVALS, rounds)
-        for turn in range(1, rounds + 1 if found else 0):
-            paths = [
-                self._meet(problem, pace, share * found[0].horizon, 100 * turn + index)
-                for index, share in enumerate(shares)
-            ]
-            found = self._add(found, problem, pace, paths, schedule)
-        return found
 
-    def _meet(
-        self, problem: Problem, pace: Pace, horizon: float, seed: int
-    ) -> Callable[[], Path | None]:
+        def half(first: int) -> list[Plan]:
+            plans = found[:1]
+            for turn in range(1, rounds + 1):
+                paths = [
+                    self._meet(problem, pace, shares[index] * plans[0].horizon, 100 * turn + index)
+                    for index in range(first, len(shares), 2)
+                ]
+                plans = self._add(plans, problem, pace, paths, schedule)
+            return [plan for plan in plans if plan is not found[0]]
+
+        ours, theirs = both(partial(half, 0), partial(half, 1)) if found else ([], [])
+        return sorted(found + ours + theirs, key=_price)
+
+    def _meet(self, problem: Problem, pace: Pace, horizon: float, seed: int) -> Path | None:
         steps = max(math.ceil(0.7 * horizon / self._interval(horizon, pace)), 16)
-        return partial(self._meetings.path, problem, self._solver.design.goal, horizon, steps, seed)
+        return self._meetings.path(problem, self._solver.design.goal, horizon, steps, seed)
 
     def _add(
         self,
         found: list[Plan],
         problem: Problem,
         pace: Pace,
-        paths: Sequence[Callable[[], Path | None]],
+        paths: Sequence[Path | None],
         schedule: Schedule,
     ) -> list[Plan]:
         """`found` with the plans that the paths lead to, the cheapest first."""
         ceiling = 1.3 * found[0].price if found else math.inf
-
-        def work(solver: Solver, share: Sequence[Callable[[], Path | None]]) -> list[Plan]:
-            with np.errstate(all="ignore"):
-                made = [path for make in share if (path := make()) is not None]
-                drafts = [self._draft(path, path[1][-1], pace) for path in made]
-                plans = [solver.solve(problem, draft, schedule, ceiling) for draft in drafts]
-            return [plan for plan in plans if plan is not None]
-
-        if not self.threaded:
-            return sorted(
-                found + work(self._solver, paths[::2]) + work(self._twin, paths[1::2]), key=_price
-            )
-        with ThreadPoolExecutor(1) as pool:
-            other = pool.submit(work, self._twin, paths[1::2])
-            return sorted(found + work(self._solver, paths[::2]) + other.result(), key=_price)
+        drafts = [self._draft(path, path[1][-1], pace) for path in paths if path is not None]
+        plans = [self._solver.solve(problem, draft, schedule, ceiling) for draft in drafts]
+        return sorted(found + [plan for plan in plans if plan is not None], key=_price)
 
     def _arrives(self, plan: Plan) -> bool:
         """Whether the plan is a whole move, and not the best way to stop short of the goal."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 
 import numpy as np
@@ -29,7 +28,7 @@ _COLD = Schedule(0.02, TOLERANCE, 100)
 
 
 class Solver:
-    """Solves P for one plant and configuration. Another thread needs a `twin`."""
+    """Solves P for one plant and configuration."""
 
     def __init__(
         self, plant: Plant, config: Config, design: GoalDesign, progress: Progress | None = None
@@ -45,15 +44,6 @@ class Solver:
             self.integrator, self._limited.tolist(), config.effort_reserve > 0
         )
         self.program = Program(self._rows, progress)
-        self._allocate()
-
-    def twin(self) -> Solver:
-        """A solver with the same compiled code, and arrays of its own."""
-        twin = copy.copy(self)
-        twin._allocate()
-        return twin
-
-    def _allocate(self) -> None:
         self.workspace = Workspace(self.program)
         self.newton = Newton(self.workspace)
         self._row = np.zeros(self._rows.problem.size)
