@@ -22,7 +22,7 @@ from benchmarks.peers.problem import Problem
 
 # Of those tried, the tunings that settle soonest to 0.01.
 _MPC_TUNINGS = {
-    Example.PENDULUM: Tuning(130, 0.1, effort_factor=0.02, speed_factor=0.3, back_off=0.02),
+    Example.PENDULUM: Tuning(140, 0.1, effort_factor=0.005, speed_factor=0.1, back_off=0.04),
     Example.CART: Tuning(15, 0.2, effort_factor=0.2),
 }
 

@@ -74,6 +74,7 @@ class FixedHorizonMpc:
             mpc.lb_opt_x["_u", i, 0] = (1 - tuning.back_off) * plant.effort_min
             mpc.ub_opt_x["_u", i, 0] = (1 - tuning.back_off) * plant.effort_max
 
+        self._steps, self._steps_an_interval = 0, round(tuning.interval / config.sample_time)
         guess = move.resampled(tuning.interval * np.arange(tuning.intervals + 1))
         states = guess.states - move.states[-1] + config.goal
         mpc.x0 = self._state = states[0]
@@ -86,4 +87,11 @@ class FixedHorizonMpc:
     def __call__(self, measured: np.ndarray) -> np.ndarray:
         """Return the effort for a measured state."""
         self._state = self._state + self._plant.difference(measured, self._state)
+        if self._steps and self._steps % self._steps_an_interval == 0:
+            # do-mpc starts from its last answer as it is. Moved on, that is a far better guess.
+            guess = self._mpc.opt_x_num
+            for name in ("_x", "_u"):
+                later = guess[name][1:]
+                guess[name] = [*later, later[-1]]
+        self._steps += 1
         return np.ravel(self._mpc.make_step(self._state[:, None]))
