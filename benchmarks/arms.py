@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.arm_urdf import MOST_JOINTS, arm_urdf
-from benchmarks.cores import use_one_thread
 from benchmarks.examples import STEP_TIME_NOISE
 from benchmarks.loops import Run, run_loop
 from benchmarks.minimum_time import fastest_move
@@ -41,7 +40,6 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=15.0, help="seconds for each baseline")
     parser.add_argument("--urdf", type=Path, help="a fully actuated arm")
     arguments = parser.parse_args()
-    use_one_thread()
     print_hardware()
     try:
         if arguments.urdf:

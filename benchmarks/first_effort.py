@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.contenders import Contender, Contest
-from benchmarks.cores import use_one_thread
 from benchmarks.examples import Example, pendulum_starts
 from benchmarks.tables import figure, milliseconds, print_hardware, print_table, progress, verdict
 from qto_rhc_ros.config.writing import to_yaml
@@ -44,7 +44,6 @@ def main() -> None:
         _launch(file, starts[0])
         phases = np.array([_launch(file, start) for start in starts])
         progress("Timing the baseline")
-        use_one_thread()  # Only now, so that the processes above start as a user's would.
         run = Contest(Example.PENDULUM, Path(folder)).run(Contender.IPOPT, seed=0)
     baseline, totals = float(np.median(run.seconds[1:])), phases.sum(axis=1)
     names = ["Python and imports", "file, design and cache", "first plan", "in all"]
@@ -66,8 +65,9 @@ def main() -> None:
 def _launch(file: Path, start: np.ndarray) -> np.ndarray:
     """Return the seconds of each phase. The monotonic clock is the same in every process."""
     command = [sys.executable, "-c", _PROGRAM, str(file), *map(str, start)]
+    as_a_users = {name: text for name, text in os.environ.items() if "NUM_THREADS" not in name}
     launched = time.monotonic()
-    stamps = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.split()
+    stamps = subprocess.check_output(command, text=True, env=as_a_users).split()
     return np.diff([launched, *map(float, stamps)])
 
 

@@ -7,7 +7,6 @@ import math
 import os
 from pathlib import Path
 
-from benchmarks.cores import use_one_thread
 from benchmarks.examples import Example, pendulum_starts
 from benchmarks.loops import run_loop
 from benchmarks.tables import figure, print_hardware, print_table, verdict
@@ -22,7 +21,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=100_000)
     arguments = parser.parse_args()
-    use_one_thread()
     print_hardware()
     pushes = pendulum_starts(math.ceil(arguments.steps / _STEPS_A_PUSH), beyond=0.6)
     steps, recovered, samples = 0, 0, []

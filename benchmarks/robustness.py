@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from benchmarks.cores import on_all_cores, use_one_thread
+from benchmarks.cores import on_all_cores
 from benchmarks.examples import LITERAL, Example, pendulum_starts
 from benchmarks.loops import run_loop
 from benchmarks.minimum_time import fastest_move, pendulum_minimum_time
@@ -39,7 +39,6 @@ def main() -> None:
     parser.add_argument("--cases", type=int, default=200, help="for each plant; others scale too")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="tables")
     arguments = parser.parse_args()
-    use_one_thread()
     print_hardware()
     for example in Example:  # Compiling is not to count against a run's budget.
         Controller(example.config(LITERAL)).close()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -94,7 +95,12 @@ class Rig:
         return self
 
     def __exit__(self, *_: object) -> None:
+        # A process that is killed leaves Fast DDS's shared memory behind.
         for program in self.programs:
+            program.process.terminate()
+        for program in self.programs:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                program.process.wait(2)
             program.process.kill()
             program.process.wait()
         self._executor.shutdown()

@@ -10,7 +10,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.cores import use_one_thread
 from benchmarks.examples import Example
 from benchmarks.loops import run_loop
 from benchmarks.tables import figure, milliseconds, print_hardware, print_table
@@ -31,7 +30,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     seeds = range(parser.parse_args().seeds)
-    use_one_thread()
     print_hardware()
 
     steps: dict[int, list[tuple[float, int]]] = {factor: [] for factor in _FACTORS}

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from benchmarks.cores import on_all_cores, use_one_thread
+from benchmarks.cores import on_all_cores
 from benchmarks.examples import Example, pendulum_starts
 from benchmarks.minimum_time import pendulum_minimum_time
 from benchmarks.ours import run_ours
@@ -23,7 +23,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=150, help="seeded starts of the pendulum")
     arguments = parser.parse_args()
-    use_one_thread()
     print_hardware()
     header = ["example", "within 0.01 (s)", "target", "ε never falls", "last ε", "last T (s)", ""]
     print_table("The paper's examples", header, [_paper_row(example) for example in Example])

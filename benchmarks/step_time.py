@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.contenders import Contender, Contest
-from benchmarks.cores import use_one_thread
 from benchmarks.examples import STEP_TIME_NOISE, Example
 from benchmarks.loops import Run
 from benchmarks.peers.acados_process import AcadosUnavailableError
@@ -41,7 +40,6 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="contenders")
     parser.add_argument("--example", choices=[example.value for example in Example])
     arguments = parser.parse_args()
-    use_one_thread()
     print_hardware()
     for example in [Example(arguments.example)] if arguments.example else Example:
         chosen = [names[name] for name in arguments.only]

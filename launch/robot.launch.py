@@ -32,8 +32,10 @@ def generate_launch_description():
 
 
 def _nodes(context):
+    with_guard = IfCondition(LaunchConfiguration("guard"))
+    fixed = FIXED | ({"safety.require_guard": True} if with_guard.evaluate(context) else {})
     parameters = [
-        parameter_file(context.launch_configurations, PARAMETERS, FIXED),
+        parameter_file(context.launch_configurations, PARAMETERS, fixed),
         {"use_sim_time": LaunchConfiguration("use_sim_time")},
     ]
     controller = LifecycleNode(
@@ -52,7 +54,7 @@ def _nodes(context):
         output="screen",
         respawn=True,
         respawn_delay=1.0,
-        condition=IfCondition(LaunchConfiguration("guard")),
+        condition=with_guard,
     )
     configure = ChangeState(
         lifecycle_node_matcher=matches_action(controller),

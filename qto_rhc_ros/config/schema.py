@@ -149,6 +149,9 @@ class SafetyConfig:
         "ended, so that the search after a push can finish.", 1.0, at_least(0))
     solver_timeout: float = parameter(
         Kind.NUMBER, "Seconds after which a solve has its process killed.", 10.0, above(0))
+    require_guard: bool = parameter(
+        Kind.FLAG, "Command nothing until qto_rhc_guard is seen listening. robot.launch.py sets "
+        "it when it starts the guard.", False)
     auto_resume: bool = parameter(
         Kind.FLAG, "Resume control when a fault has cleared, without being activated again.",
         False)

@@ -50,6 +50,8 @@ class GuardNode(Node):
 
     def _on_command(self, message: Float64MultiArray) -> None:
         if not any(dimension.label == _LABEL for dimension in message.layout.dim):
+            if not self._watchdog.armed:
+                self.get_logger().info("hears commands, and now guards them")
             self._watchdog.hear(message.data, self._now())
 
     def _check(self) -> None:

@@ -26,7 +26,7 @@ Progress = Callable[[str], None]
 _LOG = logging.getLogger("qto_rhc_ros")
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno")
 _DIGEST_SIZE = hashlib.sha256().digest_size
-_REPORT_EVERY = 5.0  # seconds
+_REPORT_EVERY = 10.0  # seconds; a wait this long is shown even where logging is not set up
 _LONG_SOURCE = 15_000  # lines; past this, optimising takes tens of seconds
 
 
@@ -110,11 +110,10 @@ def _is_whole(library: Path) -> bool:
 def _build(
     source: str, command: list[str], library: Path, purpose: str, progress: Progress | None
 ) -> None:
-    report = progress or _LOG.info
     with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
         code, built = Path(scratch, "kernels.c"), Path(scratch, "kernels.so")
         code.write_text(source)
-        report(f"Compiling {purpose}, once for this model")
+        (progress or _LOG.info)(f"Compiling {purpose}, once for this model")
         start = time.monotonic()
         with subprocess.Popen(
             [*command, str(code), "-o", str(built), "-lm"],
@@ -127,7 +126,8 @@ def _build(
                     try:
                         process.wait(_REPORT_EVERY)
                     except subprocess.TimeoutExpired:
-                        report(f"Compiling {purpose}: {time.monotonic() - start:.0f} s")
+                        waited = time.monotonic() - start
+                        (progress or _LOG.warning)(f"Compiling {purpose}: {waited:.0f} s")
             finally:
                 process.kill()
         if process.returncode:

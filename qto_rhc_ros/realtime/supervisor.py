@@ -25,7 +25,7 @@ class Supervisor:
 
     ``send`` gets each effort, always finite and within the limits, and none in a dry run. Nothing
     is sent before the first plan; after it, every tick sends until ``deactivate``. ``log`` gets
-    the few lines that a person should read.
+    the few lines that a person should read. ``obstacle`` says why control may not begin yet, if so.
 
     Attributes:
         states: Takes the measurements.
@@ -39,6 +39,7 @@ class Supervisor:
         solver: Solver,
         send: Callable[[NDArray[np.float64]], None],
         log: Callable[[str], None],
+        obstacle: Callable[[], str] = str,
     ) -> None:
         config = law.config
         self._law = law
@@ -46,6 +47,7 @@ class Supervisor:
         self._solver = solver
         self._send = send
         self._log = log
+        self._obstacle = obstacle
         self._safe_effort = safe_effort(law)
         self._freeze = FreezeDetector(
             law.plant, config.adaptation.box, config.safety.frozen_timeout
@@ -112,6 +114,8 @@ class Supervisor:
         if self._controlling and self._last_effort is not None and not self._config.dry_run:
             self._freeze.advance(now, self._last_effort, lambda: self._law.estimate)
         problem = self.states.problem(now) or self._freeze.problem()
+        if not (problem or self._controlling):
+            problem = self._obstacle()
         if self.status.mode is Mode.FAULT:
             if problem or not safety.auto_resume:
                 return None

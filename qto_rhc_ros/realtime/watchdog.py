@@ -19,6 +19,11 @@ class Watchdog:
         self._quiet_since: float | None = None
         self.tripped = False
 
+    @property
+    def armed(self) -> bool:
+        """Whether a first command has been heard."""
+        return self._quiet_since is not None
+
     def hear(self, command: Sequence[float], now: float) -> None:
         """Note someone else's command. A malformed one is no sign of a live controller."""
         if len(command) == self._inputs and all(map(math.isfinite, command)):

@@ -77,10 +77,14 @@ def test_commands_go_on_while_the_solver_is_stopped_killed_and_restarted(rig, pa
 
 
 def test_guard_takes_over_from_a_stopped_and_from_a_killed_controller(rig, patient):
-    config = patient()
-    rig.start("guard", config)
-    rig.until(lambda: rig.node.count_subscribers("effort_controller/commands") == 2)
-    controller, _ = at_full_effort(rig, config)
+    config = patient({"safety.require_guard": True})
+    controller = rig.start("controller", config)
+    rig.run("benchmarks.ros_plant", "pendulum")
+    rig.until(lambda: "no qto_rhc_guard listens" in rig.report["message"])
+    assert not rig.commands
+    guard = rig.start("guard", config)
+    until_full_effort(rig)
+    rig.until(lambda: "now guards" in guard.stderr.read_text())
     (solver,) = controller.children()
     assert not any(command.from_guard for command in rig.commands)
 
