@@ -28,6 +28,7 @@ from qto_rhc_ros.simulation.rows import row_of
 _PLAN_PERIOD = 0.1  # seconds between published plans
 _SHARED_DEPTH = 16
 _BURST = 0.025  # seconds of short steps between two turns of the executor
+_LINGER = 0.35  # of δ: the most that a short step waits for a plan that is nearly there
 _LOCKSTEP_POLL = 0.002  # wall seconds
 _LOCKSTEP_PATIENCE = 0.2  # wall seconds to wait for a state that may have been dropped
 
@@ -151,6 +152,7 @@ class ControlLoop:
         delta = self._law.config.sample_time
         for _ in range(round(_BURST / delta)):
             time.sleep(max(self._due - time.monotonic(), 0.0))
+            self._solver.linger(max(self._due + _LINGER * delta - time.monotonic(), 0.0))
             self._due += delta * (1 + max(time.monotonic() - self._due, 0.0) // delta)
             self._tick()
 

@@ -70,6 +70,12 @@ class SolverProcess:
             self._set_deadline(self._config.safety.solver_timeout)
             self._channel.send(request)
 
+    def linger(self, timeout: float) -> None:
+        """Give a solve that began within the last step up to ``timeout`` seconds more."""
+        is_recent = self._clock() - self._since < 1.5 * self._config.sample_time
+        if self._channel is not None and self._busy and is_recent:
+            self._channel.wait(timeout)
+
     def working(self) -> bool:
         """Whether it is still solving or loading, so that ``poll`` has nothing yet."""
         self._attend()
