@@ -38,7 +38,6 @@ def both(first: Callable[[], Result], second: Callable[[], Result]) -> tuple[Res
             if child == 0:
                 try:
                     source.close()
-                    os.nice(10)  # the commands of a node come first
                     pickle.dump(second(), sink)
                     sink.flush()
                 finally:
