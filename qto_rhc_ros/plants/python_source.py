@@ -28,6 +28,8 @@ def find_function(model: str) -> Callable[..., Any]:
             f"The model '{model}' is not FILE.py:FUNCTION, MODULE:FUNCTION, FILE.urdf or one of "
             f"{', '.join(BUILTINS)}.{suggest(model, BUILTINS)}"
         )
+    if source.endswith(".py") and not Path(source).is_file():
+        raise ModelError(f"The model {model} cannot be loaded. No such file: {source}")
     try:
         # Standard output belongs to the commands, whose JSON a stray print would spoil.
         with contextlib.redirect_stdout(sys.stderr):
