@@ -105,7 +105,7 @@ WEAK = {
 
 
 # The minimum times are from benchmarks.minimum_time.fastest_move.
-@pytest.mark.parametrize(("overrides", "within"), [({}, 1.15 * 0.7725), (WEAK, 1.3 * 1.467)])
+@pytest.mark.parametrize(("overrides", "within"), [({}, 1.15 * 0.7708), (WEAK, 1.3 * 1.4559)])
 def test_arm_in_mujoco_is_close_to_its_minimum_time(overrides, within):
     config = load_config("two_link_arm", {**overrides, "simulator.engine": "mujoco"})
     run, _ = run_ours(config, 2.5)
