@@ -51,7 +51,9 @@ def hosts():
 def test_swings_up_over_a_lossy_link_and_the_guard_acts_when_it_is_cut(hosts, rig, patient):
     desk, robot = (("ip", "netns", "exec", host, *OVER_THE_LINK) for host in hosts)
     rig.environment.pop("ROS_LOCALHOST_ONLY", None)
-    config = patient()
+    # Lost packets can delay the plant's discovery of the commands. Until then it stands still at
+    # full effort, which is rightly a fault, so the controller must resume by itself.
+    config = patient({"safety.auto_resume": True})
     rig.start("guard", config, prefix=robot)
     plant = rig.run("benchmarks.ros_plant", "pendulum", prefix=robot)
     controller = rig.start("controller", config, prefix=desk)
