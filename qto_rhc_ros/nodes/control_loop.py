@@ -16,6 +16,7 @@ from trajectory_msgs.msg import JointTrajectory
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError, RecordError
 from qto_rhc_ros.nodes import messages, topics
+from qto_rhc_ros.nodes.listeners import missing_listener
 from qto_rhc_ros.nodes.running import steady_timer
 from qto_rhc_ros.realtime.joints import JointLayout
 from qto_rhc_ros.realtime.mode import Mode
@@ -61,7 +62,7 @@ class ControlLoop:
             solver,
             lambda effort: commands.publish(Float64MultiArray(data=effort.tolist())),
             lambda line: node.get_logger().warning(line),
-            lambda: self._missing_guard(commands.topic_name),
+            lambda: missing_listener(node, commands, config),
         )
         self._record = RecordWriter(config.record, config) if config.record else None
         self._record_time = 0.0
@@ -106,16 +107,6 @@ class ControlLoop:
                 self._record.close()
         except RecordError as error:
             self._node.get_logger().error(str(error))
-
-    def _missing_guard(self, topic: str) -> str:
-        """A guard that has not discovered this node would not notice its commands stop."""
-        config = self._law.config
-        if not config.safety.require_guard or config.dry_run:
-            return ""
-        listeners = self._node.get_subscriptions_info_by_topic(topic)
-        if any(listener.node_name == "qto_rhc_guard" for listener in listeners):
-            return ""
-        return "no qto_rhc_guard listens to the commands (safety.require_guard)"
 
     def _on_state(self, message: JointState) -> None:
         stamp = messages.seconds(message.header.stamp)
