@@ -19,6 +19,7 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import Float64MultiArray
 
@@ -28,6 +29,7 @@ from qto_rhc_ros.nodes import topics
 from qto_rhc_ros.nodes.isolation import isolated_environment
 
 PATIENCE = 240.0  # seconds; reached only when something is broken
+_SERVICES = {"change_state": ChangeState, "get_parameters": GetParameters}
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,9 @@ class Program:
 class Rig:
     """A domain and a namespace of its own, so that two rigs never hear each other.
 
+    Any two processes can take seconds to find each other, whatever the other pairs do. What was
+    sent before is not heard, so start the controller with ``start_controller``.
+
     Attributes:
         commands: Every command heard so far.
         reports: The controller's diagnostics so far: their values by key, and "message".
@@ -87,8 +92,16 @@ class Rig:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.node.create_timer(0.05, lambda: None)  # cheaper than a timeout on every spin
+        # Fast DDS learns of a process's readers in order. So a controller whose diagnostics come
+        # has matched these too, and loses no command and no response.
+        self._clients = {
+            service: self.node.create_client(kind, f"qto_rhc_controller/{service}")
+            for service, kind in _SERVICES.items()
+        }
         deep = topics.reliable(depth=1000)
-        self.node.create_subscription(Float64MultiArray, topics.COMMANDS, self._on_command, deep)
+        self._commands = self.node.create_subscription(
+            Float64MultiArray, topics.COMMANDS, self._on_command, deep
+        )
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, deep)
 
     def __enter__(self) -> Rig:
@@ -134,6 +147,16 @@ class Rig:
         arguments = ("--ros-args", "--params-file", str(path), *more)
         return self.run(f"qto_rhc_ros.nodes.{node}", *arguments, prefix=prefix)
 
+    def start_controller(self, config: Config, *more: str) -> Program:
+        """Start our controller, and wait until it is heard."""
+        controller = self.start("controller", config, *more)
+        self.until_reports(1)
+        return controller
+
+    def ignore_commands(self) -> None:
+        """Leave the command topic, so that the controller waits until the plant is on it."""
+        self.node.destroy_subscription(self._commands)
+
     def listen(self, kind: type, topic: str) -> list[Any]:
         """Return a list that grows by each message on the topic."""
         heard: list[Any] = []
@@ -155,12 +178,11 @@ class Rig:
         total = len(self.reports) + count
         self.until(lambda: len(self.reports) >= total)
 
-    def call(self, kind: Any, service: str, fields: Mapping[str, Any]) -> Any:
-        """Call a service of the controller, and return its response."""
-        client = self.node.create_client(kind, f"qto_rhc_controller/{service}")
-        self.until(client.service_is_ready)
-        self.until_reports(2)  # a server that has not yet matched this client drops its response
-        future = client.call_async(kind.Request(**fields))
+    def call(self, service: str, fields: Mapping[str, Any]) -> Any:
+        """Call "change_state" or "get_parameters" of the controller, and return its response."""
+        client = self._clients[service]
+        self.until(lambda: self.reports and client.service_is_ready())
+        future = client.call_async(_SERVICES[service].Request(**fields))
         self.until(future.done)
         return future.result()
 
@@ -168,7 +190,7 @@ class Rig:
         """Ask the controller for a lifecycle transition, and return whether it succeeded."""
         transition = ChangeState.Request().transition
         transition.label = label
-        return bool(self.call(ChangeState, "change_state", {"transition": transition}).success)
+        return bool(self.call("change_state", {"transition": transition}).success)
 
     def _on_command(self, message: Float64MultiArray) -> None:
         guard = bool(message.layout.dim)

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.examples import Example
 from benchmarks.ros_rig import Rig
 from benchmarks.tables import figure, print_hardware, print_table, progress, verdict
+from qto_rhc_ros.nodes import topics
 
 # The event, who gets which signal, and the target in seconds.
 EVENTS = (
@@ -27,10 +28,11 @@ def reaction(target: str, number: signal.Signals, after: float) -> tuple[float, 
     """Return the seconds from the signal to the safe effort, and whether the guard sent it."""
     config = Example.PENDULUM.config({"autostart": True}, defaults=True)
     with Rig() as rig:
-        rig.start("guard", config)
-        programs = {"controller": rig.start("controller", config)}
+        guard = rig.start("guard", config)
+        programs = {"controller": rig.start_controller(config)}
+        rig.until(lambda: rig.node.count_publishers(topics.COMMANDS) == 2)
         programs["plant"] = rig.run("benchmarks.ros_plant", "pendulum")
-        rig.until(lambda: rig.commands)
+        rig.until(lambda: rig.commands and "now guards" in guard.stderr.read_text())
         rig.until(
             lambda: (
                 time.monotonic() > rig.commands[0].time + after

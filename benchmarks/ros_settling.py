@@ -20,6 +20,7 @@ AFTERWARDS = 3.0  # seconds for which it must go on staying
 def against_simulator(name: str) -> float | None:
     """Return the time from which every true state stays within the tolerance."""
     with Rig() as rig:
+        rig.ignore_commands()
         path = rig.folder / "true.csv"
         plant = {"simulator.duration": TARGETS[name] + AFTERWARDS, "simulator.record": str(path)}
         config = load_config(name, {"autostart": True, **plant})
@@ -32,10 +33,10 @@ def against_simulator(name: str) -> float | None:
 def against_foreign_plant(name: str) -> float | None:
     """Likewise, with benchmarks/ros_plant.py."""
     with Rig() as rig:
+        rig.ignore_commands()
         rig.start("controller", load_config(name, {"autostart": True}))
         plant = rig.run("benchmarks.ros_plant", name)
-        rig.until(lambda: rig.commands)
-        rig.until(lambda: rig.commands[-1].time > rig.commands[0].time + TARGETS[name] + AFTERWARDS)
+        rig.until(lambda: len(log := plant.table()) and log[-1, 0] > TARGETS[name] + AFTERWARDS)
         log = plant.table()
         return time_to_stay(log[:, 0], np.abs(log[:, 3:]) <= TOLERANCE)
 

@@ -4,9 +4,11 @@ import pytest
 
 from benchmarks.examples import Example
 
-# A loaded machine can stall any process for a while, which must not pass for the fault under test.
+# A loaded machine can stall any process for a while, and a plant can be late to hear the commands.
+# Neither must pass for the fault under test.
 PATIENT = {
     "safety.state_timeout": 1.5,
+    "safety.frozen_timeout": 2.0,
     "safety.command_timeout": 2.0,
     "safety.solver_timeout": 120.0,
     "safety.effort": [0.125],

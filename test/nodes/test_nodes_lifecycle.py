@@ -1,13 +1,16 @@
 """Parameters, transitions and the dry run."""
 
+import re
+
 import pytest
 
 from qto_rhc_ros.config.loading import shipped_path
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-from rcl_interfaces.srv import GetParameters
+from std_msgs.msg import Float64MultiArray
 
+LOG = re.compile(r"\[INFO\]|\[RTPS_\w+ ")  # ours, and Fast DDS's when two processes race for a port
 OWN_MODEL = """
 /**:
   ros__parameters:
@@ -23,7 +26,7 @@ OWN_MODEL = """
     min_horizon: 1
     cost: {state_weights: [500, 500], effort_weights: [500]}
     adaptation.box: [0.3, 0.3]
-    safety: {state_timeout: 2, command_timeout: 2, solver_timeout: 120}
+    safety: {state_timeout: 2, frozen_timeout: 2, command_timeout: 2, solver_timeout: 120}
 """
 MODEL = """
 import casadi
@@ -47,7 +50,7 @@ def test_bad_parameter_ends_with_one_message_and_status_2(rig, node, override, w
     arguments = ["--ros-args", "--params-file", file, "-p", "autostart:=true", "-p", override]
     program = rig.run(f"qto_rhc_ros.nodes.{node}", *arguments)
     rig.until(lambda: program.process.poll() is not None)
-    (message,) = [line for line in program.stderr.read_text().splitlines() if "[INFO]" not in line]
+    (message,) = [line for line in program.stderr.read_text().splitlines() if not LOG.search(line)]
     assert program.process.returncode == 2
     assert all(word in message for word in words)
     assert rig.commands == rig.reports == []
@@ -62,7 +65,7 @@ def test_bare_file_with_integers_and_a_relative_model_goes_through_the_lifecycle
     rig.until(lambda: rig.report["message"] == "not configured")
 
     names = ["min_horizon", "plant.effort_max", "adaptation.xi"]
-    horizon, limit, xi = rig.call(GetParameters, "get_parameters", {"names": names}).values
+    horizon, limit, xi = rig.call("get_parameters", {"names": names}).values
     assert (horizon.double_value, *limit.double_array_value, xi.double_value) == (1, 1, 0.1)
 
     assert not rig.transition("activate")
@@ -82,7 +85,7 @@ def test_bare_file_with_integers_and_a_relative_model_goes_through_the_lifecycle
 
 def test_dry_run_reports_and_commands_nothing(rig, patient):
     config = patient({"dry_run": True})
-    controller = rig.start("controller", config)
+    controller = rig.start_controller(config)
     rig.start("simulator", config)
     rig.until(lambda: int(rig.report.get("steps", 0)) > 10)
     assert float(rig.report["horizon"]) > 10
@@ -90,3 +93,17 @@ def test_dry_run_reports_and_commands_nothing(rig, patient):
     controller.process.terminate()
     rig.until(lambda: controller.process.poll() == 0)
     assert rig.commands == []
+
+
+def test_control_waits_until_more_than_the_guard_listens(rig, patient):
+    config = patient({"safety.require_guard": True})
+    elsewhere = ("-r", "effort_controller/commands:=motors")
+    rig.start("guard", config, *elsewhere)
+    rig.start_controller(config, *elsewhere)
+    rig.start("simulator", config)
+    rig.until(lambda: rig.report["message"] == f"no robot listens on {rig.namespace}/motors")
+    rig.until_reports(3)
+    assert (rig.report["mode"], rig.report["steps"]) == ("waiting", "0")
+    heard = rig.listen(Float64MultiArray, "motors")
+    rig.until(lambda: heard)
+    assert abs(heard[0].data[0]) > 0.9

@@ -51,10 +51,10 @@ def hosts():
 def test_swings_up_over_a_lossy_link_and_the_guard_acts_when_it_is_cut(hosts, rig, patient):
     desk, robot = (("ip", "netns", "exec", host, *OVER_THE_LINK) for host in hosts)
     rig.environment.pop("ROS_LOCALHOST_ONLY", None)
-    # Lost packets can delay the plant's discovery of the commands. Until then it stands still at
-    # full effort, which is rightly a fault, so the controller must resume by itself.
-    config = patient({"safety.auto_resume": True})
-    rig.start("guard", config, prefix=robot)
+    # The controller waits until it has found the plant, but can't tell if the plant has found it.
+    # A plant that stands still at full effort is rightly a fault, so it must resume by itself.
+    config = patient({"safety.auto_resume": True, "safety.require_guard": True})
+    guard = rig.start("guard", config, prefix=robot)
     plant = rig.run("benchmarks.ros_plant", "pendulum", prefix=robot)
     controller = rig.start("controller", config, prefix=desk)
 
@@ -62,7 +62,7 @@ def test_swings_up_over_a_lossy_link_and_the_guard_acts_when_it_is_cut(hosts, ri
         log = plant.table()
         return len(log) > 20 and abs(log[-20:, 3:]).max() < 0.05
 
-    rig.until(is_up)
+    rig.until(lambda: is_up() and "now guards" in guard.stderr.read_text())
     assert not plant.table()[:, 1].any(), "the guard fought a live controller"
     for side in (desk, robot):
         assert int(re.findall(r"packets (\d+)", run(*side, "nft", "list", "ruleset"))[0]) > 10

@@ -18,7 +18,7 @@ SAFE = (0.125,)
 
 
 def at_full_effort(rig, config):
-    controller = rig.start("controller", config)
+    controller = rig.start_controller(config)
     plant = rig.run("benchmarks.ros_plant", "pendulum")
     until_full_effort(rig)
     return controller, plant
@@ -78,7 +78,7 @@ def test_commands_go_on_while_the_solver_is_stopped_killed_and_restarted(rig, pa
 
 def test_guard_takes_over_from_a_stopped_and_from_a_killed_controller(rig, patient):
     config = patient({"safety.require_guard": True})
-    controller = rig.start("controller", config)
+    controller = rig.start_controller(config)
     rig.run("benchmarks.ros_plant", "pendulum")
     rig.until(lambda: "no qto_rhc_guard listens" in rig.report["message"])
     assert not rig.commands
@@ -115,20 +115,20 @@ def test_guard_repeats_itself_and_yields_to_a_live_sender(rig, patient):
     rig.until(lambda: sender.get_subscription_count() == 2)
     assert rig.commands == []
     timer = rig.node.create_timer(0.02, lambda: sender.publish(Float64MultiArray(data=[1.0])))
-    rig.until(lambda: len(rig.commands) > 30)
+    rig.until(lambda: "now guards" in guard.stderr.read_text())
     timer.cancel()
     before = safe_efforts()
-    rig.until(lambda: safe_efforts() > before and trips())
-    tripped = trips()
-    rig.until(lambda: safe_efforts() > before + 2)
-    assert trips() == tripped, "it took its own message for a command"
+    rig.until(lambda: safe_efforts() > before + 1)
+    tripped, before = trips(), safe_efforts()
+    rig.until(lambda: safe_efforts() > before + 1)
+    assert trips() == tripped > 0, "it took its own message for a command"
     timer.reset()
-    rig.until(lambda: not any(command.from_guard for command in rig.commands[-40:]))
+    rig.until(lambda: [command.from_guard for command in rig.commands[-40:]] == [False] * 40)
 
 
 def test_simulated_time_that_pauses_or_jumps_back_applies_no_stale_plan(rig, patient):
     config = patient({"safety.frozen_timeout": 1000.0})
-    controller = rig.start("controller", config, "-p", "use_sim_time:=true")
+    controller = rig.start_controller(config, "-p", "use_sim_time:=true")
     clock = rig.node.create_publisher(Clock, "clock", 1)
     states = rig.node.create_publisher(JointState, "joint_states", 1)
     world = {"time": 500.0, "step": 0.01, "angle": 3.0}

@@ -23,7 +23,8 @@ LOCKSTEP = {"simulator.lockstep": True, "autostart": True, "safety.solver_timeou
 def run_in_lockstep(rig, name, overrides):
     paths = {"record": rig.folder / "sent.csv", "simulator.record": rig.folder / "true.csv"}
     config = load_config(name, {**LOCKSTEP, **{k: str(v) for k, v in paths.items()}, **overrides})
-    controller, simulator = rig.start("controller", config), rig.start("simulator", config)
+    rig.ignore_commands()
+    controller, simulator = rig.start_controller(config), rig.start("simulator", config)
     rig.until(lambda: simulator.process.poll() == 0)
     controller.process.terminate()
     rig.until(lambda: controller.process.poll() == 0)
@@ -37,7 +38,7 @@ def test_paper_example_settles_in_lockstep(rig, name, limit):
     assert sent.effort[: len(true.time)].tolist() == true.effort.tolist()
     assert sent.mode[[0, -2, -1]].tolist() == ["time_optimal", "holding", "inactive"]
     assert (sent.epsilon[-2], sent.effort[-1, 0]) == (1, 0)
-    assert {"mode", "horizon", "value", "epsilon", "rho", "step_ms"} <= rig.report.keys()
+    assert {"mode", "horizon", "value", "epsilon", "rho", "step_ms"} <= rig.reports[0].keys()
 
 
 def test_pendulum_swings_up_with_positions_only(rig):
@@ -49,7 +50,8 @@ def test_pendulum_swings_up_with_positions_only(rig):
 
 
 def test_foreign_plant_with_split_joints_and_zero_stamps_settles(rig, patient):
-    rig.start("controller", patient(example=Example.CART))
+    rig.ignore_commands()
+    rig.start_controller(patient(example=Example.CART))
     plant = rig.run("benchmarks.ros_plant", "cart_pendulum", "--split", "--zero-stamps")
     rig.until(lambda: rig.report["mode"] == "holding" and abs(plant.table()[-1, 3:]).max() < 0.05)
     assert rig.report["faults"] == "0"
@@ -61,9 +63,10 @@ def test_goal_topic_moves_the_cart_and_markers_follow(rig, patient):
     plans = rig.listen(JointTrajectory, "qto_rhc_controller/plan")
     states = rig.listen(JointState, "joint_states")
     goals = rig.node.create_publisher(JointState, "qto_rhc_controller/goal", 10)
-    controller = rig.start("controller", config)
+    rig.ignore_commands()
+    controller = rig.start_controller(config)
     rig.start("simulator", config)
-    rig.until(lambda: rig.commands and goals.get_subscription_count())
+    rig.until(lambda: rig.report["mode"] == "holding" and goals.get_subscription_count())
 
     goals.publish(JointState(name=["pole"], position=[1.0]))
     rig.until(lambda: "goal refused" in controller.stderr.read_text())
@@ -80,7 +83,9 @@ def test_goal_topic_moves_the_cart_and_markers_follow(rig, patient):
     rig.until(lambda: tip_is_over_the_goal("machine") and tip_is_over_the_goal("plan"))
     assert (newest("machine").type, newest("plan").type) == (Marker.LINE_LIST, Marker.LINE_STRIP)
     assert newest("machine").header.frame_id == "world"
-    rig.until(lambda: abs(states[-1].position[0] - 0.5) < 0.001)
+    rig.until(lambda: states and abs(states[-1].position[0] - 0.5) < 0.001)
+    plans.clear()
+    rig.until(lambda: plans)
     plan = plans[-1]
     assert plan.joint_names == ["cart", "pole"]
     assert plan.points[-1].positions == pytest.approx([0.5, 0], abs=0.02)
