@@ -6,7 +6,7 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from qto_rhc_ros.config.loading import shipped_path
+from qto_rhc_ros.config.shipped import shipped_path
 from qto_rhc_ros.nodes.launching import parameter_file
 
 ARGUMENTS = (

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from qto_rhc_ros.config.loading import shipped_names
+from qto_rhc_ros.config.shipped import shipped_names
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = ("qto_rhc_ros", "config", "launch", "resource")
@@ -53,7 +53,7 @@ def test_executables_are_where_ros2_run_looks(prefix):
 
 def test_installed_package_finds_its_own_shipped_files(prefix):
     program = (
-        "from qto_rhc_ros.config.loading import shipped_names, shipped_path;"
+        "from qto_rhc_ros.config.shipped import shipped_names, shipped_path;"
         "print(shipped_path('pendulum.yaml'), *shipped_names(), sep='\\n')"
     )
     path = os.pathsep.join([str(prefix / "lib/python"), os.environ.get("PYTHONPATH", "")])

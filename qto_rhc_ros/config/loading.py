@@ -14,14 +14,6 @@ from qto_rhc_ros.config.shipped import shipped_names, shipped_path
 from qto_rhc_ros.config.validation import validate
 from qto_rhc_ros.errors import ConfigError
 
-__all__ = [
-    "config_from_parameters",
-    "load_config",
-    "parse_override",
-    "shipped_names",
-    "shipped_path",
-]
-
 
 def load_config(
     name_or_path: str | os.PathLike[str],

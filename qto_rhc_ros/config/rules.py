@@ -9,6 +9,7 @@ import numpy as np
 from qto_rhc_ros.config.parameter import Known, Rule
 
 MAX_NAMES = 100
+MAX_STATE = 1e6  # beyond it, a measured, wanted or simulated state is absurd
 _ROUNDING = 1e-9
 
 
@@ -84,4 +85,4 @@ AMONG_STATES = Rule(
     "taken from plant.states", lambda names, known: set(names) <= set(known["plant.states"])
 )
 POSITIVE_DEFINITE = Rule("symmetric and positive definite", _is_positive_definite)
-PLAUSIBLE = Rule("within ±1e6", lambda value, known: np.all(np.abs(value) <= 1e6))
+PLAUSIBLE = Rule("within ±1e6", lambda value, known: np.all(np.abs(value) <= MAX_STATE))

@@ -9,9 +9,7 @@ _PACKAGE = "qto_rhc_ros"
 
 def shipped_names() -> list[str]:
     """Return the names that `load_config` takes in place of a path, sorted."""
-    files = (_share() / "config").glob("*.yaml")
-    # Samples for other nodes, such as ros2_control's, lie in the same folder.
-    return sorted(file.stem for file in files if b" plant:" in file.read_bytes())
+    return sorted(file.stem for file in (_share() / "config").glob("*.yaml"))
 
 
 def shipped_path(filename: str) -> Path:

@@ -8,19 +8,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qto_rhc_ros.config.rules import MAX_STATE
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.estimator import Estimate, Estimator
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
 from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.control.tracking import Tracker
-from qto_rhc_ros.design.goal import design_goal, stabilise
+from qto_rhc_ros.design.goal import stabilise
 from qto_rhc_ros.errors import StateError
 from qto_rhc_ros.planning.compiled import Progress
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.solver import Solver
-from qto_rhc_ros.plants.loading import load_plant
 
-_ABSURD = 1e6
 _VERY_LATE = 2.5  # samples
 
 
@@ -32,10 +31,9 @@ class ControlLaw:
     """
 
     def __init__(self, config: Config, progress: Progress | None = None) -> None:
-        self.config, self.plant = config, load_plant(config.plant)
-        self.design = design_goal(self.plant, config)
+        self._solver = Solver(config, progress)
+        self.config, self.plant, self.design = config, self._solver.plant, self._solver.design
         self.goal = self.design.goal
-        self._solver = Solver(self.plant, config, self.design, progress)
         integrator = self._solver.integrator
         self._estimator = Estimator(self.plant, config, self.design, integrator, progress)
         self._tracker = Tracker(config, integrator, progress)
@@ -45,7 +43,7 @@ class ControlLaw:
     @functools.cached_property
     def planner(self) -> Planner:
         """A planner in this process."""
-        return Planner(self.config, solver=self._solver)
+        return Planner(self._solver)
 
     def reset(self) -> None:
         """Forgets the estimate and the plan, and keeps the goal."""
@@ -58,8 +56,8 @@ class ControlLaw:
     def set_goal(self, goal: ArrayLike) -> None:
         """Heads for another state. One that can't be held raises, and the old goal stays."""
         values = self._vector(goal, "goal")
-        if not np.abs(values).max() <= _ABSURD:
-            raise StateError(f"goal = {values.tolist()}: each value must be within ±{_ABSURD:g}.")
+        if not np.abs(values).max() <= MAX_STATE:
+            raise StateError(f"goal = {values.tolist()}: each value must be within ±{MAX_STATE:g}.")
         stabilise(self.plant, self.config, values)
         self.goal = values
 
@@ -165,12 +163,12 @@ class ControlLaw:
     def _measurement(self, values: ArrayLike, whole: bool) -> np.ndarray:
         state = self._vector(values, "state")
         for index, value in enumerate(state.tolist()):
-            if abs(value) > _ABSURD or (
+            if abs(value) > MAX_STATE or (
                 whole and math.isnan(value) and not self._estimator.inferred[index]
             ):
                 raise StateError(
                     f"{self.plant.states[index]} = {value:g}: a state must be a number within "
-                    f"±{_ABSURD:g}."
+                    f"±{MAX_STATE:g}."
                 )
         return state
 

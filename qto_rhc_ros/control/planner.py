@@ -8,18 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.adaptation import first_epsilon, next_epsilon, relaxed_rho
 from qto_rhc_ros.control.hand_over import HandOver, distance
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
-from qto_rhc_ros.planning.compiled import Progress
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.search import Search
 from qto_rhc_ros.planning.solver import Solver
-from qto_rhc_ros.plants.loading import load_plant
 
 _MOST_SOLVES = 200  # in one step, when ρ has no bound
 _SURPRISE = 0.05  # a change of the arrival time, as a share of the move, that starts a search
@@ -58,17 +55,12 @@ class _Memory(NamedTuple):
 
 
 class Planner:
-    """Answers one request a step. `solver` lets it share a solver that is already built."""
+    """Answers one request a step."""
 
-    def __init__(
-        self, config: Config, progress: Progress | None = None, solver: Solver | None = None
-    ) -> None:
-        if solver is None:
-            plant = load_plant(config.plant)
-            solver = Solver(plant, config, design_goal(plant, config), progress)
-        self._config, self._solver, self._search = config, solver, Search(solver)
+    def __init__(self, solver: Solver) -> None:
+        self._config, self._solver, self._search = solver.config, solver, Search(solver)
         self._run, self._goal = -1, solver.design.goal.tolist()
-        self._begin_move(config.adaptation.initial_epsilon)
+        self._begin_move(solver.config.adaptation.initial_epsilon)
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
         """One step of Algorithm 4.1. Steps 1, 3 and 4, estimating and applying, are the caller's.

@@ -7,7 +7,6 @@ import dataclasses
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.design.goal import design_goal
 from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.planning.drafts import onto_grid, path_of
 from qto_rhc_ros.planning.grid import Grid
@@ -16,7 +15,6 @@ from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.search import Search
 from qto_rhc_ros.planning.solver import Solver
-from qto_rhc_ros.plants.loading import load_plant
 
 _FINE = 240  # intervals
 _STIFFER = (1, 30, 1000)  # than the controller's ρ, so that the plan ends at the goal itself
@@ -24,12 +22,9 @@ _STIFFER = (1, 30, 1000)  # than the controller's ρ, so that the plan ends at t
 
 def time_optimal_plan(config: Config, state: np.ndarray) -> Plan:
     """The fastest move found from `state` to the goal, on a fine grid and with no reserve."""
-    plant = load_plant(config.plant)
-    solver = Solver(plant, config, design_goal(plant, config))
-    # The same compiled code serves: a reserve this small costs nothing.
-    reserve = min(config.effort_reserve, 1e-6)
-    solver.config = dataclasses.replace(config, effort_reserve=reserve)
-    start = np.array(state, dtype=float)
+    # The controller's compiled code serves if a reserve remains, and one this small costs nothing.
+    solver = Solver(dataclasses.replace(config, effort_reserve=min(config.effort_reserve, 1e-6)))
+    plant, start = solver.plant, np.array(state, dtype=float)
     problem = Problem(start, 0.0, config.terminal_set.rho, plant.effort_min, plant.effort_max)
     plan = Search(solver).best_plan(problem)
     if plan is None or not solver.ends_in_terminal_set(plan):

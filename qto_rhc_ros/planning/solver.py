@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.design.goal import GoalDesign
+from qto_rhc_ros.design.goal import design_goal
 from qto_rhc_ros.design.pace import pace_at
 from qto_rhc_ros.planning.compiled import Progress
 from qto_rhc_ros.planning.grid import Grid
@@ -18,7 +18,7 @@ from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
 from qto_rhc_ros.planning.transcription import Transcription
 from qto_rhc_ros.planning.workspace import Passes, Program, Workspace, run
-from qto_rhc_ros.plants.plant import Plant
+from qto_rhc_ros.plants.loading import load_plant
 
 LIMIT_PRICE = 1000.0  # seconds of cost for each second spent one unit past a state limit
 _LONGEST_STRETCH = 2.5  # in one solve; beyond it the intervals would be too long to integrate
@@ -28,11 +28,11 @@ _COLD = Schedule(0.02, TOLERANCE, 100)
 
 
 class Solver:
-    """Solves P for one plant and configuration."""
+    """Solves P for one configuration. Construction loads the plant, designs and compiles."""
 
-    def __init__(
-        self, plant: Plant, config: Config, design: GoalDesign, progress: Progress | None = None
-    ) -> None:
+    def __init__(self, config: Config, progress: Progress | None = None) -> None:
+        plant = load_plant(config.plant)
+        design = design_goal(plant, config)
         self.plant, self.config, self.design = plant, config, design
         self.grid = Grid(config.sample_time, config.min_horizon)
         # One step an interval, unless the plant is stiff or δ is long.

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from qto_rhc_ros.config.rules import MAX_STATE
 from qto_rhc_ros.errors import StateError
 from qto_rhc_ros.realtime.joints import JointLayout, JointValues, show_names
-
-_ABSURD = 1e6
 
 
 class StateTable:
@@ -124,7 +123,7 @@ class StateTable:
             bad = [(index, value) for index, value in pairs if not self._is_sound(index, value)]
             if bad:
                 name, value = self._layout.states[bad[0][0]], bad[0][1]
-                refusal = f"expected a number within ±{_ABSURD:g} for {name}, got {value:g}"
+                refusal = f"expected a number within ±{MAX_STATE:g} for {name}, got {value:g}"
                 continue
             for index, value in pairs:
                 if stamp > self._stamps[index] and not math.isnan(value):
@@ -134,7 +133,7 @@ class StateTable:
             self._refuse(refusal, now)
 
     def _is_sound(self, index: int, value: float) -> bool:
-        return abs(value) <= _ABSURD or (math.isnan(value) and self._layout.inferable[index])
+        return abs(value) <= MAX_STATE or (math.isnan(value) and self._layout.inferable[index])
 
     def _refuse(self, reason: str, now: float) -> None:
         self.dropped += 1

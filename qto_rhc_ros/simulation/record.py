@@ -11,7 +11,6 @@ import queue
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +84,7 @@ class RunRecord:
             value=column("value"),
             epsilon=column("epsilon"),
             rho=column("rho"),
-            mode=np.array([_mode_text(row.mode) for row in rows], dtype=str),
+            mode=np.array([row.mode for row in rows], dtype=str),
             step_ms=column("step_ms"),
         )
 
@@ -181,14 +180,10 @@ def _head(parameters: Mapping[str, Any], states: Sequence[str], inputs: Sequence
 def _line(row: Row) -> bytes:
     numbers = [row.time, *row.state, *row.effort, row.horizon, row.value, row.epsilon, row.rho]
     *cells, step_ms = map(repr, np.array([*numbers, row.step_ms], dtype=float).tolist())
-    return _csv([*cells, text_cell(_mode_text(row.mode)), step_ms])
+    return _csv([*cells, text_cell(row.mode), step_ms])
 
 
 def _csv(cells: Iterable[str]) -> bytes:
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(cells)
     return line.getvalue().encode()
-
-
-def _mode_text(mode: str) -> str:
-    return str(mode.value if isinstance(mode, Enum) else mode)

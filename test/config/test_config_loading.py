@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from qto_rhc_ros import QtoRhcError, load_config
-from qto_rhc_ros.config.loading import parse_override, shipped_names, shipped_path
+from qto_rhc_ros.config.loading import parse_override
+from qto_rhc_ros.config.shipped import shipped_names, shipped_path
 
 
 def test_every_shipped_name_loads_from_any_folder(tmp_path, monkeypatch):

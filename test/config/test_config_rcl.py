@@ -7,7 +7,8 @@ from array import array
 import pytest
 
 from qto_rhc_ros import load_config
-from qto_rhc_ros.config.loading import config_from_parameters, shipped_names, shipped_path
+from qto_rhc_ros.config.loading import config_from_parameters
+from qto_rhc_ros.config.shipped import shipped_names, shipped_path
 from qto_rhc_ros.config.writing import to_parameters, to_yaml
 
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")

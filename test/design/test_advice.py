@@ -3,7 +3,7 @@
 import pytest
 
 from qto_rhc_ros import load_config
-from qto_rhc_ros.config.loading import shipped_names
+from qto_rhc_ros.config.shipped import shipped_names
 from qto_rhc_ros.design.advice import warnings
 from qto_rhc_ros.design.goal import design_goal
 from qto_rhc_ros.plants.loading import load_plant

@@ -15,7 +15,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_pytest.actions import ReadyToTest
 
 from benchmarks.ros_rig import Rig
-from qto_rhc_ros.config.loading import shipped_path
+from qto_rhc_ros.config.shipped import shipped_path
 from qto_rhc_ros.simulation.record_reading import read_record
 from qto_rhc_ros.simulation.summary import summarise
 

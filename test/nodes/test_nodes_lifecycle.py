@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from qto_rhc_ros.config.loading import shipped_path
+from qto_rhc_ros.config.shipped import shipped_path
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qto_rhc_ros.config.loading import config_from_parameters, load_config, shipped_path
+from qto_rhc_ros.config.loading import config_from_parameters, load_config
+from qto_rhc_ros.config.shipped import shipped_path
 from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
