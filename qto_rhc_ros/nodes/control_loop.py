@@ -175,7 +175,7 @@ class ControlLoop:
         state = self.supervisor.states.newest()
         if math.isfinite(status.horizon):
             state = np.where(np.isnan(state), self._law.estimate.state, state)
-        self._record.append(row_of(self._record_time, state, status))
+        self._record.append(row_of(self._record_time, state, status), self._law.goal)
 
     def _publish_plan(self) -> None:
         plan, start = self._law.plan, self._law.plan_start

@@ -23,7 +23,12 @@ from qto_rhc_ros.plants.loading import load_plant
 from qto_rhc_ros.plants.urdf_document import is_urdf
 from qto_rhc_ros.plants.urdf_tree import JointType, read_joints
 from qto_rhc_ros.simulation.output_file import check_writable, replacing
-from qto_rhc_ros.simulation.record_format import column_names, comment_lines, text_cell
+from qto_rhc_ros.simulation.record_format import (
+    column_names,
+    comment_line,
+    comment_lines,
+    text_cell,
+)
 
 _MAX_WAITING_ROWS = 100_000
 _CLOSE_TIMEOUT = 10.0
@@ -128,16 +133,23 @@ class RecordWriter:
         check_writable(path)
         self._path = Path(path).resolve()
         self._head = _head(run_parameters(config), config.plant.states, config.plant.inputs)
-        self._rows: queue.SimpleQueue[Row | None] = queue.SimpleQueue()
+        self._rows: queue.SimpleQueue[Row | bytes | None] = queue.SimpleQueue()
+        self._goal = config.goal.tolist()
         self._loss: str | None = None
         self._thread = threading.Thread(target=self._write_rows, name="record", daemon=True)
         self._thread.start()
 
-    def append(self, row: Row) -> None:
-        """Queue a row, whose arrays must not change afterwards. Never blocks and never raises."""
+    def append(self, row: Row, goal: np.ndarray | None = None) -> None:
+        """Queue a row, whose arrays must not change afterwards. Never blocks and never raises.
+
+        A `goal` that differs from the last goes on a ``#`` line above the row.
+        """
         if self._rows.qsize() >= _MAX_WAITING_ROWS:
             self._loss = "the disk did not keep up"
         elif self._thread.is_alive():
+            if goal is not None and goal.tolist() != self._goal:
+                self._goal = goal.tolist()
+                self._rows.put(f"{comment_line('goal', self._goal)}\n".encode())
             self._rows.put(row)
 
     def close(self) -> None:
@@ -159,7 +171,7 @@ class RecordWriter:
             with self._path.open("wb") as file:
                 file.write(self._head)
                 for row in itertools.chain([first], rows):
-                    file.write(_line(row))
+                    file.write(row if isinstance(row, bytes) else _line(row))
                     if self._rows.empty():
                         file.flush()
         except OSError as error:

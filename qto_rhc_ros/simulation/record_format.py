@@ -28,9 +28,12 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 def comment_lines(parameters: Mapping[str, Any]) -> list[str]:
     """Return the ``#`` lines at the top of a record, without line ends."""
     lines = ["# qto_rhc_ros run record", f"# {VERSION_KEY}: {FORMAT_VERSION}"]
-    for name, value in parameters.items():
-        lines.append(f"# {quote(name)}: {_spell(value)}".rstrip())
-    return lines
+    return lines + [comment_line(name, value) for name, value in parameters.items()]
+
+
+def comment_line(name: str, value: Any) -> str:
+    """Return the ``#`` line of one parameter. Of two with one name, the later counts."""
+    return f"# {quote(name)}: {_spell(value)}".rstrip()
 
 
 def parse_comment(line: str) -> tuple[str, Any] | None:

@@ -108,7 +108,10 @@ def _parse(text: str, fallback: Mapping[str, Any] | None) -> RunRecord:
 
 
 def _split(lines: _Lines) -> tuple[dict[str, Any], _Lines]:
-    """Separate the parameters on ``#`` lines, which may be quoted or padded, from the table."""
+    """Separate the parameters on ``#`` lines, which may be quoted or padded, from the table.
+
+    A ``#`` line that ends the file with no line end may have been cut short, and is left out.
+    """
     parameters: dict[str, Any] = {}
     table = []
     for number, line in lines:
@@ -116,7 +119,7 @@ def _split(lines: _Lines) -> tuple[dict[str, Any], _Lines]:
         if not bare.startswith("#") or _ERROR_CELL.match(bare):
             if bare:
                 table.append((number, line))
-        elif entry := parse_comment(bare):
+        elif (entry := parse_comment(bare)) and not (table and number == lines[-1][0]):
             name, value = entry
             if name == VERSION_KEY and name in parameters:
                 raise RecordError(f"line {number}: a second record starts here; split the file")

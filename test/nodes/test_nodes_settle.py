@@ -58,7 +58,9 @@ def test_foreign_plant_with_split_joints_and_zero_stamps_settles(rig, patient):
 
 
 def test_goal_topic_moves_the_cart_and_markers_follow(rig, patient):
-    config = patient({**LOCKSTEP, "simulator.initial_state": [0.0] * 4}, Example.CART)
+    path = rig.folder / "run.csv"
+    given = {**LOCKSTEP, "simulator.initial_state": [0.0] * 4, "record": str(path)}
+    config = patient(given, Example.CART)
     arrays = rig.listen(MarkerArray, "qto_rhc_simulator/markers")
     plans = rig.listen(JointTrajectory, "qto_rhc_controller/plan")
     states = rig.listen(JointState, "joint_states")
@@ -92,6 +94,10 @@ def test_goal_topic_moves_the_cart_and_markers_follow(rig, patient):
     times = [p.time_from_start.sec + p.time_from_start.nanosec / 1e9 for p in plan.points]
     assert times[:2] == pytest.approx([0, 0.2])
     assert times == sorted(times)
+    controller.process.terminate()
+    rig.until(lambda: controller.process.poll() == 0)
+    record = read_record(path)
+    assert (record.parameters["goal"], summarise(record).settled) == ([0.5, 0, 0, 0], True)
 
 
 def test_demo_record_agrees_with_an_independent_integration(patient):

@@ -235,6 +235,23 @@ def test_the_writer_keeps_an_earlier_record(path):
     assert path.with_name("run.1.csv").read_bytes() == before
 
 
+def test_a_new_goal_is_recorded_once_and_a_cut_inside_it_loses_nothing_else(path):
+    writer = RecordWriter(path, CONFIG)
+    for row, angle in zip(make_rows(), [0, 0, 0.25, 0.25, 0.25], strict=True):
+        writer.append(row, np.array([angle, 0.0]))
+    writer.close()
+    text, line = path.read_text(), "# goal: [0.25 0.0]\n"
+    assert text.count("# goal:") == 2 and f"{line}0.1," in text
+    moved = replace(RECORD, parameters=RECORD.parameters | {"goal": [0.25, 0.0]})
+    for saved in (text, resave(text, ";", ",")):
+        path.write_text(saved)
+        assert_same(read_record(path), moved)
+    for kept in range(len(line)):
+        path.write_text(text[: text.index(line) + kept])
+        record = read_record(path)
+        assert (len(record.time), record.parameters["goal"]) == (2, [0, 0])
+
+
 def test_append_returns_while_the_disk_is_stuck(tmp_path):
     os.mkfifo(tmp_path / "stuck")  # opening it blocks until someone reads
     writer = RecordWriter(tmp_path / "stuck", CONFIG)
