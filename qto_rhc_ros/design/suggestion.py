@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,12 +50,14 @@ def suggest_tuning(plant: Plant, goal: np.ndarray, sample_time: float | None = N
         longest = 1 / max(_SAMPLES_A_MOVE / move, _SAMPLES_A_SWING * pace.swing)
         sample_time = max(_round_time(longest), 0.001)
     # A joint without a motor of its own needs a longer horizon to be brought to rest.
-    direct = len(plant.inputs) >= np.count_nonzero(pace.authority)
-    min_horizon = (3 if direct else 10) * sample_time
+    n, m = len(plant.states), len(plant.inputs)
+    direct = m >= max(np.count_nonzero(pace.authority), n / 2)
+    min_horizon = (3 if direct else max(10, math.ceil(n / m))) * sample_time
 
     response = 8 * sample_time  # the time constant that the LQ law should have
     box = _BOX * travel
-    box[pace.velocities] = box[pace.positions] / response
+    for _ in pace.velocities:  # a velocity may be the position of a further state
+        box[pace.velocities] = box[pace.positions] / response
     box = np.minimum(box, (plant.state_max - plant.state_min) / 8)
     B, limit = linearise(plant, goal, effort)[2], (plant.effort_max - plant.effort_min) / 2
     enough = np.abs(np.linalg.pinv(B * response / box[:, None])).max(axis=1)
