@@ -45,6 +45,18 @@ def test_guessed_limits_may_be_edited_to_any_scale(tmp_path, capsys, mass, limit
     assert main(["simulate", str(file), *limits]) == 0
 
 
+@pytest.mark.parametrize("order", [3, 4])
+def test_file_for_a_chain_of_integrators_has_a_box_and_a_horizon_that_fit(tmp_path, capsys, order):
+    rates = ", ".join(f"x[{index}]" for index in range(1, order))
+    (tmp_path / "m.py").write_text(
+        f"import casadi\n\ndef f(x, u):\n    return casadi.vertcat({rates}, u[0])\n"
+    )
+    file = tmp_path / "robot.yaml"
+    assert main(["init", f"{tmp_path}/m.py:f", "--out", str(file)]) == 0
+    assert main(["design", str(file)]) == 0
+    assert "min_horizon" not in capsys.readouterr().err
+
+
 def test_given_values_are_kept_and_built_on(tmp_path, capsys):
     given = ["--set", "sample_time=0.004", "--set", "plant.inputs=[elbow/effort]"]
     assert main(["init", ARM, *given, "--set", "safety.auto_resume=true"]) == 0
