@@ -19,6 +19,8 @@ _SAFE_FORECAST = 0.1  # or as a share of T times the multiplier of T ≥ T_min
 _BARRIER_FALL = 8.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e12
 _HALVINGS = 12
+_WANDERING = 6  # iterations at one barrier weight
+_STEADYING = 0.01  # the damping that then builds up
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,11 @@ class Newton:
         run(passes.measure)
         cost, logs, defect, *_ = space.result.tolist()
         dominated = [(20 * max(defect, 0.5), -math.inf)]  # the filter: (defect, merit) pairs
-        damping = 0.0
+        damping, spent = 0.0, 0  # `spent` counts the iterations at this barrier weight
         for _ in range(schedule.iterations):
             self.iterations += 1
+            spent += 1
+            damping = max(damping, _least_damping(barrier, spent))
             slack = barrier * level
             mu = slack / horizon
             damping = self._direction(passes, mu, damping)
@@ -103,6 +107,7 @@ class Newton:
                 if cost - gap > ceiling:
                     return False
                 barrier, level = max(barrier / _BARRIER_FALL, schedule.last), cost
+                spent = 0
                 del dominated[1:]
             if length * reach < 0.3:  # the model was poor: stay closer next time
                 damping = max(4 * damping, _LEAST_DAMPING)
@@ -137,3 +142,14 @@ class Newton:
         run(passes.measure)
         totals: list[float] = self._space.result.tolist()
         return totals
+
+
+def _least_damping(barrier: float, spent: int) -> float:
+    """Keeps the iterates from wandering along a singular arc.
+
+    There no limit holds the effort, and the cost is so flat that under a small barrier the error
+    of the Hessian outweighs the Hessian.
+    """
+    if spent <= _WANDERING or barrier > 10 * TOLERANCE:
+        return 0.0
+    return min(_LEAST_DAMPING * 2.0 ** (spent - _WANDERING), _STEADYING)

@@ -17,6 +17,15 @@ def mass(x, u):
 def three_states(x, u):
     return ca.vertcat(x[1], ca.sin(x[0]) + u[0] + 0.3 * x[2], u[1] - 0.5 * x[2] + x[0] * x[1])
 
+def jerk(x, u):
+    return ca.vertcat(x[1], x[2], u[0])
+
+def ball_and_beam(x, u):
+    ball, tilt, speed, rate = ca.vertsplit(x)
+    torque = u[0] - 0.2 * ball * speed * rate - 0.981 * ball * ca.cos(tilt)
+    rolling = 5 / 7 * (ball * rate**2 - 9.81 * ca.sin(tilt))
+    return ca.vertcat(speed, rate, rolling, torque / (0.02 + 0.1 * ball**2))
+
 def stiff_motor(x, u):
     return ca.vertcat(x[1], 25 * x[2] - 0.5 * x[1], 500 * u[0] - 1000 * x[2] - 25 * x[1])
 """
@@ -41,6 +50,21 @@ def test_double_integrator_matches_its_closed_form_at_any_scale(run_model, limit
     run, steps = run_model("mass", [limit], [distance, 0], 1.5 * best, effort_reserve=0)
     assert steps[0].horizon == pytest.approx(best, rel=5e-3)
     assert run.time_to_settle(0.05) <= 1.05 * best
+
+
+def test_triple_integrator_matches_its_closed_form(run_model):
+    best = np.cbrt(32 * 3)
+    run, steps = run_model("jerk", [1], [3, 0, 0], 1.5 * best, effort_reserve=0)
+    assert steps[0].horizon == pytest.approx(best, rel=5e-3)
+    assert run.time_to_settle(0.05) <= 1.05 * best
+
+
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_move_with_a_singular_arc_is_solved_at_every_step(run_model, noise):
+    best = 1.0232  # from benchmarks.minimum_time.fastest_move
+    run, steps = run_model("ball_and_beam", [1], [0.4, 0, 0, 0], 2, **{"simulator.noise": noise})
+    assert best < steps[0].horizon < 1.02 * best  # the effort reserve costs a hundredth
+    assert (run.failed_solves, run.time_to_settle(0.05) < 1.2 * best) == (0, True)
 
 
 def test_two_inputs_and_three_states_settle(run_model):
