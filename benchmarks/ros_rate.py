@@ -72,6 +72,11 @@ def peak_megabytes(pid: int) -> float:
     return int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1000
 
 
+def processor_ticks() -> np.ndarray:
+    """The time of all cores so far, by use. The last entry is what a hypervisor took."""
+    return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=float)
+
+
 def latency_row(name: str, latencies: Iterable[float]) -> list[str]:
     """A row of the latency table."""
     return [name, *map(milliseconds, np.percentile(list(latencies), [50, 99, 100]))]
@@ -90,7 +95,9 @@ def main() -> None:
         path = rig.folder / "run.csv"
         config = load_config(options.config, {**SETTINGS, "record": str(path)})
         guard, controller = rig.start("guard", config), rig.start("controller", config)
+        before = processor_ticks()
         sent_at, heard_at = drive(rig, config, options.rate, options.duration)
+        ticks = processor_ticks() - before
         report, record = rig.report, read_record(path)
         pids = [controller.process.pid, *controller.children(), guard.process.pid]
         memory = [peak_megabytes(pid) for pid in pids]
@@ -110,6 +117,7 @@ def main() -> None:
         ("steps", "late", "share, %", "faults", "last mode", f"under {LATE_LIMIT:.0%}"),
         [(steps, late, figure(100 * late / steps), report["faults"], report["mode"], verdict(met))],
     )
+    print(f"\nA hypervisor took {ticks[-1] / ticks.sum():.1%} of the cores' time meanwhile.")
     print_table(
         "Milliseconds from sending a state to receiving the command made from it",
         ("node", "median", "99th percentile", "worst"),
