@@ -1,4 +1,4 @@
-"""Estimates the state, each actuator's gain and a constant load, and predicts across delays."""
+"""Estimates the state, each actuator's gain, a load and a lag, and predicts across delays."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from qto_rhc_ros.plants.plant import Plant
 _FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-4
 _FIRST_GAIN, _FIRST_LOAD, _NEW_LOAD = 0.1, 0.03, 0.07
 _STATE_WALK, _GAIN_WALK, _LOAD_WALK, _EFFORT_NOISE = 0.002, 0.001, 0.003, 0.005
+_FIRST_LAG, _LAG_WALK = 0.2, 0.001  # of δ
+_LONGEST_LAG = 2.0  # samples
 _LONGEST_GAP = 200  # samples without a state, after which the filter starts again
 _INSTANT = 1e-6  # of δ
 
@@ -69,15 +71,18 @@ class Estimator:
         self._at, self._set = kernels.belief, kernels.tuning
         self._belief, self._next = np.zeros((2, self._at.size))
         self._tuning, self._held = np.zeros(self._set.size), np.zeros(m + 1)
+        self._jump, self._no_jump = np.zeros((2, m))
         self._measured, self._ahead, self._further = np.zeros((3, n))
         self._advance = bind(advance, [self._belief, self._ahead, self._held], [self._further])
-        self._predict = bind(predict, [self._belief, self._tuning, self._held], [self._next])
+        self._predict = bind(
+            predict, [self._belief, self._tuning, self._held, self._jump], [self._next]
+        )
         self._correct = bind(correct, [self._belief, self._tuning, self._measured], [self._next])
         self._state, self.gain, self.load, self.reach_min, self.reach_max = (
             self._belief[self._at[name]]
             for name in ("x", "used_gain", "used_load", "reach_min", "reach_max")
         )
-        self._eager = self._set["eager"].start
+        self._eager, self._lag = self._set["eager"].start, self._at["used_lag"].start
         self._tune(design)
         self.reset()
 
@@ -85,13 +90,17 @@ class Estimator:
         plant, config, box = self._plant, self._config, self._config.adaptation.box
         learning = float(config.estimator.enabled)
         limit = (plant.effort_max - plant.effort_min) / 2
-        self._first_spread = learning * np.r_[_FIRST_GAIN + 0 * limit, _FIRST_LOAD * limit]
-        walk = np.r_[
-            _STATE_WALK * box, learning * np.r_[_GAIN_WALK + 0 * limit, _LOAD_WALK * limit]
-        ]
+        delta = config.sample_time
+
+        def spread(gain: float, load: float, lag: float) -> np.ndarray:
+            return learning * np.r_[np.full(len(limit), gain), load * limit, lag * delta]
+
+        self._first_spread = spread(_FIRST_GAIN, _FIRST_LOAD, _FIRST_LAG)
+        walk = np.r_[_STATE_WALK * box, spread(_GAIN_WALK, _LOAD_WALK, _LAG_WALK)]
         values = {
             "enabled": learning,
-            "sample_time": config.sample_time,
+            "sample_time": delta,
+            "lag_range": [-min(config.delay, _LONGEST_LAG * delta), _LONGEST_LAG * delta],
             "angles": plant.angles,
             "effort_min": plant.effort_min,
             "effort_max": plant.effort_max,
@@ -121,7 +130,7 @@ class Estimator:
         self.reach_min[:], self.reach_max[:] = plant.effort_min, plant.effort_max
         self._belief[at["noise"]] = (_FIRST_NOISE * box) ** 2
         self._known = np.zeros(len(box), dtype=bool)
-        self._efforts: deque[tuple[float, np.ndarray]] = deque(maxlen=10_000)
+        self._efforts: deque[tuple[float, np.ndarray, np.ndarray]] = deque(maxlen=10_000)
         self._time = -math.inf
         self.settle(False)
         self.ready = False
@@ -131,12 +140,17 @@ class Estimator:
         """The estimate at the newest measurement."""
         return Estimate(*(self._belief[self._at[name]].copy() for name in ("x", "gain", "load")))
 
-    def applied(self, effort: np.ndarray, time: float) -> None:
-        """Notes an effort that acts from `time` until the next."""
+    @property
+    def delay(self) -> float:
+        """Seconds until an effort acts: the declared delay, and the lag found beyond it."""
+        return self._config.delay + float(self._belief.item(self._lag))
+
+    def applied(self, effort: np.ndarray, now: float) -> None:
+        """Notes an effort that is sent now."""
         if not self._efforts:
-            self._time = max(self._time, time - self._config.delay - self._config.sample_time)
-            self._efforts.append((time - self._config.delay, self._config.safety.effort))
-        self._efforts.append((time, effort))
+            self._time = max(self._time, now - self._config.sample_time)
+            self._efforts.append((now, self._config.safety.effort, self._no_jump))
+        self._efforts.append((now + self.delay, effort, effort - self._efforts[-1][1]))
 
     def observe(self, values: np.ndarray, time: float) -> None:
         """Takes a measurement, NaN where there is none. An older one counts as simultaneous."""
@@ -182,11 +196,12 @@ class Estimator:
     def _pieces(self, until: float) -> Iterator[None]:
         """Loads each effort from now to `until`, with how long it acts, up to 1.5δ at a time."""
         time, efforts, delta = self._time, self._efforts, self._config.sample_time
-        for index, (begin, effort) in enumerate(efforts):
+        for index, (begin, effort, jump) in enumerate(efforts):
             end = min(efforts[index + 1][0], until) if index + 1 < len(efforts) else until
             time = max(time, begin)
             while end - time > _INSTANT * delta:
                 length = end - time if end - time < 1.5 * delta else delta
                 self._held[:-1], self._held[-1] = effort, length
+                self._jump[:] = jump if time - begin <= _INSTANT * delta else 0.0
                 time += length
                 yield

@@ -1,7 +1,8 @@
-"""The arithmetic of the estimator: an extended Kalman filter on (x, gain, load).
+"""The arithmetic of the estimator: an extended Kalman filter on (x, gain, load, lag).
 
-The plant is taken to be ẋ = f(x, gain·u + load). Sensor noise is learned from the innovations.
-A single large innovation is a push, and moves the state alone. A lasting one is a new load.
+The plant is taken to be ẋ = f(x, gain·u + load), with u coming `lag` seconds later than declared.
+Sensor noise is learned from the innovations. A single large innovation is a push, and moves the
+state alone. A lasting one is a new load.
 """
 
 from __future__ import annotations
@@ -29,14 +30,14 @@ class FilterKernels:
             zip(pace.positions.tolist(), pace.velocities.tolist(), strict=True)
         )
         n, m = self._n, self._m = integrator.states, integrator.inputs
-        size = n + 2 * m
+        size = self._size = n + 2 * m + 1
         self.belief = Layout(
-            x=n, gain=m, load=m, used_gain=m, used_load=m, reach_min=m, reach_max=m,
-            P=(size, size), noise=n, innovation=n, drift=n, count=n,
+            x=n, gain=m, load=m, lag=1, used_gain=m, used_load=m, used_lag=1,
+            reach_min=m, reach_max=m, P=(size, size), noise=n, innovation=n, drift=n, count=n,
         )  # fmt: skip
         self.tuning = Layout(
             enabled=1, eager=1, sample_time=1, angles=n, effort_min=m, effort_max=m, hold=m,
-            walk=size, effort_noise=m, new_load=m, least_noise=n,
+            walk=size, effort_noise=m, new_load=m, least_noise=n, lag_range=2,
         )  # fmt: skip
 
     def functions(self) -> list[ca.Function]:
@@ -51,18 +52,24 @@ class FilterKernels:
         return ca.Function("advance", [row, x, held], [end])
 
     def _predict(self) -> ca.Function:
-        """The belief, carried on by (u, h)."""
+        """The belief, carried on by (u, h), given the jump by which the effort became u just now.
+
+        The caller times the efforts by the lag in use. The rest of the lag takes an impulse from
+        each jump.
+        """
         (row, belief), (tuning_row, tuning) = self.belief.symbol(), self.tuning.symbol()
         n, m, held = self._n, self._m, ca.SX.sym("held", self._m + 1)
-        u, h = held[:-1], held[-1]
+        u, h, jump = held[:-1], held[-1], ca.SX.sym("jump", m)
         step = self._integrator.linearise(belief.x, belief.gain * u + belief.load, h)
         B = step.end_jacobian[:, n:-1]
-        F = ca.SX.eye(n + 2 * m)
-        F[:n, :] = ca.horzcat(step.end_jacobian[:, :n], B @ ca.diag(u), B)
+        by_lag = -B @ (belief.gain * jump) / h
+        F = ca.SX.eye(self._size)
+        F[:n, :] = ca.horzcat(step.end_jacobian[:, :n], B @ ca.diag(u), B, by_lag)
         P = F @ symmetric(belief.P) @ F.T + h * ca.diag(tuning.walk)
         P[:n, :n] += B @ ca.diag(tuning.effort_noise / h) @ B.T
-        belief.x, belief.P = step.end, ca.triu(P)
-        return ca.Function("predict", [row, tuning_row, held], [self.belief.pack(**vars(belief))])
+        belief.x, belief.P = step.end + by_lag * (belief.lag - belief.used_lag), ca.triu(P)
+        arguments = [row, tuning_row, held, jump]
+        return ca.Function("predict", arguments, [self.belief.pack(**vars(belief))])
 
     def _correct(self) -> ca.Function:
         """The belief after a measurement, which is NaN where a state was not measured."""
@@ -80,8 +87,8 @@ class FilterKernels:
         doubt = ca.logic_or(pushed, lasting) * (2 * miss) ** 2 + pushed * 4 * belief.noise
         for position, velocity in self._velocity_of.items():
             doubt[velocity] += (1 - seen[velocity]) * doubt[position] / tuning.sample_time**2
-        new_load = ca.fmax(tuning.new_load - ca.diag(P)[n + m :], 0) * ca.mmax(lasting)
-        P += ca.diag(ca.vertcat(doubt, ca.SX(m, 1), new_load))
+        new_load = ca.fmax(tuning.new_load - ca.diag(P)[n + m : -1], 0) * ca.mmax(lasting)
+        P += ca.diag(ca.vertcat(doubt, ca.SX(m, 1), new_load, ca.SX(1, 1)))
 
         # A difference of innovations shows the noise, and hardly a slowly changing model error.
         sample = ca.fmin((miss - belief.innovation) ** 2 / 2, 9 * expected)
@@ -92,7 +99,7 @@ class FilterKernels:
             belief.count + seen,
         )
 
-        change = ca.SX.zeros(n + 2 * m)
+        change = ca.SX.zeros(self._size)
         for j in range(n):
             K = seen[j] * P[:, j] / (P[j, j] + belief.noise[j])
             change += K * (miss[j] - change[j])
@@ -103,11 +110,14 @@ class FilterKernels:
         low, high = (tuning.hold - belief.gain * b for b in (tuning.effort_max, tuning.effort_min))
         margin = 0.01 * (high - low)
         belief.load = _clip(
-            belief.load + change[n + m :], ca.fmin(low + margin, 0), ca.fmax(high - margin, 0)
+            belief.load + change[n + m : -1], ca.fmin(low + margin, 0), ca.fmax(high - margin, 0)
         )
+        belief.lag = _clip(belief.lag + change[-1], *ca.vertsplit(tuning.lag_range))
         belief.P = ca.triu(P)
 
-        # Plans use a new gain and load only once they differ by more than noise.
+        # Plans use a new lag, gain or load only once it differs by more than noise.
+        differs = (belief.lag - belief.used_lag) ** 2 > _SIGNIFICANT**2 * P[-1, -1]
+        belief.used_lag = ca.if_else(differs, belief.lag, belief.used_lag)
         adopt = ca.SX.zeros(m)
         gain, cross, load = (
             ca.diag(P[a : a + m, b : b + m]) for a, b in [(n, n), (n, n + m), (n + m, n + m)]

@@ -81,7 +81,7 @@ class ControlLaw:
         """When the first effort of `plan` acts; NaN before the first command."""
         if self._answer is None or self._origin is None:
             return math.nan
-        return self._origin + self._answer.time + self.config.delay
+        return self._origin + self._answer.time + self._estimator.delay
 
     def observe(self, values: ArrayLike, time: float, *, whole: bool = False) -> None:
         """Takes the states stamped `time`, with NaN for those that were not measured.
@@ -93,7 +93,7 @@ class ControlLaw:
 
     def applied(self, effort: np.ndarray, now: float) -> None:
         """Notes an effort that was sent in place of a `command`."""
-        self._estimator.applied(effort, now + self.config.delay)
+        self._estimator.applied(effort, now)
 
     def request(self, at: float) -> PlanRequest:
         """Asks for the plan of the command that will be sent at time `at`."""
@@ -101,7 +101,7 @@ class ControlLaw:
         return PlanRequest(
             self._run,
             0.0 if self._origin is None else at - self._origin,
-            estimator.state_at(at + self.config.delay),
+            estimator.state_at(at + estimator.delay),
             self.goal,
             estimator.reach_min.copy(),
             estimator.reach_max.copy(),
@@ -121,7 +121,7 @@ class ControlLaw:
         answer, estimator, config = self._answer, self._estimator, self.config
         if answer is None or not estimator.ready:
             return None
-        plan, state = answer.plan, estimator.state_at(now + config.delay)
+        plan, state = answer.plan, estimator.state_at(now + estimator.delay)
         change = state - plan.problem.start
         near = max(map(abs, (change / config.adaptation.box).tolist())) <= 1
         if self._origin is None:
@@ -151,7 +151,7 @@ class ControlLaw:
         if not math.isfinite(sum(effort.tolist())):
             return None
         effort = np.minimum(np.maximum(effort, self.plant.effort_min), self.plant.effort_max)
-        estimator.applied(effort.copy(), now + config.delay)
+        estimator.applied(effort.copy(), now)
         return Step(
             effort, plan.horizon, plan.value, plan.problem.epsilon, plan.problem.rho, source
         )

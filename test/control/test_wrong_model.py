@@ -30,6 +30,15 @@ def test_wrong_gain_costs_little_time(gain, best):
     assert pendulum({**faults, "delay": 0.05}, 18)[0].time_to_settle(0.05) <= 1.08 * best
 
 
+@pytest.mark.parametrize(("declared", "true"), [(0, 0.002), (0, 0.012), (0.02, 0.01), (0.01, 0.01)])
+def test_delay_that_is_wrongly_declared_is_learned(declared, true):
+    config = load_config("cart_pole", {"delay": declared, "simulator.delay": true})
+    controller = Controller(config)
+    run = run_loop(config, lambda state: controller.step(state).effort, 4.5)
+    assert controller._law._estimator.delay == pytest.approx(true, abs=1e-3)
+    assert run.time_to_settle(0.05) <= 2.9
+
+
 @pytest.mark.parametrize("example", Example)
 @pytest.mark.parametrize("share", [-0.1, 0.01])
 def test_load_leaves_no_offset(example, share):
