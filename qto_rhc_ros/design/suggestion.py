@@ -51,7 +51,7 @@ def suggest_tuning(plant: Plant, goal: np.ndarray, sample_time: float | None = N
         sample_time = max(_round_time(longest), 0.001)
     # A joint without a motor of its own needs a longer horizon to be brought to rest.
     n, m = len(plant.states), len(plant.inputs)
-    direct = m >= max(np.count_nonzero(pace.authority), n / 2)
+    direct = 2 * m >= n and m >= np.count_nonzero(pace.authority)
     min_horizon = (3 if direct else max(10, math.ceil(n / m))) * sample_time
 
     response = 8 * sample_time  # the time constant that the LQ law should have
