@@ -124,8 +124,8 @@ class EstimatorConfig:
     """From measurements to the state that is planned from."""
 
     enabled: bool = parameter(
-        Kind.FLAG, "Filter noise, and estimate each actuator's gain and a constant load. "
-        "Missing velocities are recovered either way.", True, neutral=False)
+        Kind.FLAG, "Filter noise, and estimate each actuator's gain, a constant load and an "
+        "undeclared delay. Missing velocities are recovered either way.", True, neutral=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +228,8 @@ class Config:
         Kind.NUMBER, "Seconds from a state's stamp until its effort acts, beyond what the node "
         "can measure.", 0.0, at_least(0), at_most_samples(1000))
     effort_reserve: float = parameter(
-        Kind.NUMBER, "The share of the effort kept in reserve on the last part of a plan.",
+        Kind.NUMBER, "The share of the effort kept in reserve on the last part of a plan. "
+        "Unless it is 0, a joint that keeps overshooting its turn gets a larger one.",
         0.1, at_least(0), at_most(0.5), neutral=0.0)
     search_again: bool = parameter(
         Kind.FLAG, "Search afresh when the plan misses Ω, or its arrival time moves: after a push, "

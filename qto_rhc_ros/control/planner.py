@@ -10,6 +10,7 @@ import numpy as np
 
 from qto_rhc_ros.control.adaptation import first_epsilon, next_epsilon, relaxed_rho
 from qto_rhc_ros.control.hand_over import HandOver, distance
+from qto_rhc_ros.control.overshoot import Overshoots
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
@@ -60,6 +61,7 @@ class Planner:
     def __init__(self, solver: Solver) -> None:
         self._config, self._solver, self._search = solver.config, solver, Search(solver)
         self._run, self._goal = -1, solver.design.goal.tolist()
+        self._overshoots = Overshoots()  # it outlasts a move that has to begin again
         self._begin_move(solver.config.adaptation.initial_epsilon)
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
@@ -80,7 +82,8 @@ class Planner:
             elif epsilon == 1 and rho > 1 and settings.relax_rho:
                 rho = relaxed_rho(last.plan, alpha, settings.gamma)
 
-        problem = Problem(request.state, epsilon, rho, request.effort_min, request.effort_max)
+        limits = request.effort_min, request.effort_max
+        problem = Problem(request.state, epsilon, rho, *limits, self._overshoots.caution)
         plan = self._minimise(problem, last, request.time)  # step 2
         for _ in range(_MOST_SOLVES):
             epsilon, rho = plan.problem.epsilon, plan.problem.rho
@@ -90,7 +93,7 @@ class Planner:
                 epsilon = first_epsilon(plan, distance(config, plan, request.state) <= 1, delta)
             else:
                 break
-            plan = self._again(plan, dataclasses.replace(problem, epsilon=epsilon, rho=rho))
+            plan = self._again(plan, dataclasses.replace(plan.problem, epsilon=epsilon, rho=rho))
 
         if self._solver.ends_in_terminal_set(plan):
             return self._remember(request, plan)
@@ -109,8 +112,11 @@ class Planner:
 
     def _recall(self, request: PlanRequest) -> _Memory | None:
         """What to go on from; None after a reset, a new goal or a push well out of B."""
-        config = self._config
-        if (goal := request.goal.tolist()) != self._goal:
+        config, goal = self._config, request.goal.tolist()
+        arrived = self._last is not None and self._last.plan.problem.epsilon == 1
+        if arrived or (request.run, goal) != (self._run, self._goal):
+            self._overshoots.forget()
+        if goal != self._goal:
             self._solver.design = design_goal(self._solver.plant, config, request.goal)
             self._goal = goal
             self._begin_move(0.0)
@@ -137,15 +143,27 @@ class Planner:
         if last is not None:
             plan = self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
         if plan is None or self._is_doubtful(plan, time):
-            plan = self._search.best_plan(problem, plan)
-            if plan is None:
-                raise _no_convergence(problem)
+            plan = self._search_afresh(problem, plan)
             self._arrival = time + plan.value
+        return plan
+
+    def _search_afresh(self, problem: Problem, known: Plan | None) -> Plan:
+        """The best plan found, with more caution if it aims yet another turn further."""
+        plan = self._search.best_plan(problem, known)
+        if plan is None:
+            raise _no_convergence(problem)
+        if self._config.effort_reserve:
+            self._overshoots.note(plan.move.target)
+        if (caution := self._overshoots.caution) > problem.caution:
+            plan = self._search.best_plan(dataclasses.replace(problem, caution=caution)) or plan
+            self._overshoots.aim(plan.move.target)
         return plan
 
     def _is_doubtful(self, plan: Plan, time: float) -> bool:
         """Whether, on the way, another local minimum may have become the global one."""
         if plan.problem.epsilon > 0 or not self._config.search_again:
+            return False
+        if plan.problem.caution and self._search.arrives(plan):  # the reserve is there to be used
             return False
         margin = _SURPRISE * plan.move.duration + self._config.min_horizon / 2
         return abs(time + plan.value - self._arrival) > margin

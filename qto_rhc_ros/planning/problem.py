@@ -19,6 +19,7 @@ class Problem:
         rho: ρ.
         effort_min: Lower limits of the effort.
         effort_max: Upper limits of the effort.
+        caution: If not zero, the share of the effort kept in reserve over the whole plan.
     """
 
     start: np.ndarray
@@ -26,3 +27,4 @@ class Problem:
     rho: float
     effort_min: np.ndarray
     effort_max: np.ndarray
+    caution: float = 0.0

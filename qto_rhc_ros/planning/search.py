@@ -69,7 +69,7 @@ class Search:
         # With too small a ρ, the cheapest plan is to stay where it is.
         problem = dataclasses.replace(asked, rho=max(asked.rho, 10 * quickest / design.alpha))
 
-        if known is not None and self._arrives(known):
+        if known is not None and self.arrives(known):
             found = self._rival([known], problem, pace, _ROUGH, 1)
             found = [plan for plan in found if plan.price < known.price / _CLOSE]
         else:
@@ -96,7 +96,7 @@ class Search:
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
             meeting = self._meet(problem, pace, horizon, rung)
             found = self._add(found, problem, pace, [direct, meeting], schedule)
-            if found and self._arrives(found[0]):
+            if found and self.arrives(found[0]):
                 break
         return found, schedule
 
@@ -137,7 +137,7 @@ class Search:
         plans = [self._solver.solve(problem, draft, schedule, ceiling) for draft in drafts]
         return sorted(found + [plan for plan in plans if plan is not None], key=_price)
 
-    def _arrives(self, plan: Plan) -> bool:
+    def arrives(self, plan: Plan) -> bool:
         """Whether the plan is a whole move, and not the best way to stop short of the goal."""
         shortfall = plan.problem.rho * plan.terminal
         return self._solver.ends_in_terminal_set(plan) and shortfall < 0.2 * plan.value

@@ -125,7 +125,8 @@ class Solver:
             grid.shortest_tail, *problem.effort_min.tolist(), longest, *problem.effort_max.tolist(),
             *before.effort_min.tolist(), *before.effort_max.tolist(),
             elapsed, old.times.item(-1), stretch, tail, grid.head_end,
-            horizon - LAST_PART * move.duration, horizon - move.approach,
+            0.0 if problem.caution else horizon - LAST_PART * move.duration,
+            horizon - move.approach, max(problem.caution, self.config.effort_reserve),
         ]  # fmt: skip
         self._row[: len(changing)] = changing
         passes.problem[...] = self._row
@@ -147,7 +148,6 @@ class Solver:
             "hold": self.design.effort,
             "terminal": config.terminal_set.cost_factor * self.design.riccati.ravel(),
             "scale": move.scale,
-            "reserve": reserve,
             "low": np.tile(target[limited] + room[0], 2),
             "high": np.tile(target[limited] + room[1], 2),
             "unit": np.r_[unit, unit, reserved],

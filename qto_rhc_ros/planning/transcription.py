@@ -27,7 +27,7 @@ class Transcription:
     Attributes:
         node: A node's variables and multipliers, with the effort of the interval after it.
         grid: An interval's length, its weight, and how much of the reserve it keeps.
-        problem: What all intervals share. The fields up to `approach` change with each solve.
+        problem: What all intervals share. The fields up to `reserve` change with each solve.
         model: An interval's quadratic model, by (x, τ, u).
         value: What the backward pass carries: the cost to go, ½·d'Pd + p'd in d = d(x, τ).
         policy: What it leaves at each interval for the forward pass.
@@ -48,8 +48,8 @@ class Transcription:
         self.problem = Layout(
             start=n, epsilon=1, rho=1, lower=m + 1, upper=m + 1,
             old_lower=m, old_upper=m, elapsed=1, old_end=1,
-            stretch=1, tail=1, head_end=1, last_part=1, approach=1,
-            target=n, hold=m, terminal=(n, n), scale=y, reserve=1,
+            stretch=1, tail=1, head_end=1, last_part=1, approach=1, reserve=1,
+            target=n, hold=m, terminal=(n, n), scale=y,
             low=2 * len(limited), high=2 * len(limited), unit=c, price=c,
             state_weights=(n, n), effort_weights=(m, m),
         )  # fmt: skip

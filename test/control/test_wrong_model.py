@@ -109,6 +109,14 @@ def test_positions_alone_are_enough(enabled):
     assert pendulum({**faults, "estimator.enabled": enabled}, 17)[0].time_to_settle(0.05) < 13.3
 
 
+@pytest.mark.parametrize("length", [0.13, 0.16, 0.17])
+def test_spinning_joint_with_a_wrong_model_is_stopped_and_not_spun_up(length):
+    faults = {"simulator.initial_state": [0, 25], "simulator.parameters.length": length}
+    run, _ = run_ours(load_config("si_pendulum", {**faults, "simulator.noise": 0.001}), 6)
+    assert run.time_to_settle(0.05) < 5.5
+    assert np.abs(run.errors[:, 1]).max() < 35  # 31 with the right model
+
+
 def test_move_that_a_wrong_model_keeps_from_arriving_is_softened():
     run, _ = run_ours(load_config("cart_pole", {"simulator.parameters.length": 0.55}), 10)
     assert run.time_to_settle(0.05) < 8
