@@ -22,7 +22,7 @@ from benchmarks.peers.problem import Problem
 from benchmarks.shooting import Trajectory
 from benchmarks.tables import progress
 
-_REQUIREMENTS = ("comma-deps-acados==0.2.2.post104", "PyYAML", "scipy", "threadpoolctl")
+_REQUIREMENTS = ("comma-deps-acados==0.2.2.post104", "PyYAML", "scipy")
 
 
 class AcadosUnavailableError(Exception):
