@@ -32,7 +32,7 @@ lint: $(VENV)/.test
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/.benchmark
-	$(BIN)/python -m benchmarks.step_time
+	$(BIN)/python -m benchmarks.speed.step_time
 
 # Redraws the figures of both of the paper's examples, and the README's picture.
 figures: $(VENV)/.package

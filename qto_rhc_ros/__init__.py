@@ -9,9 +9,9 @@ __all__ = ["Controller", "QtoRhcError", "load_config"]
 
 if TYPE_CHECKING:
     from qto_rhc_ros.config.loading import load_config
-    from qto_rhc_ros.control.controller import Controller
+    from qto_rhc_ros.realtime.controller import Controller
 else:
-    _HOMES = {"Controller": "control.controller", "load_config": "config.loading"}
+    _HOMES = {"Controller": "realtime.controller", "load_config": "config.loading"}
 
     def __getattr__(name: str) -> object:
         """Import on first use, so that the guard node never loads CasADi."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
+from qto_rhc_ros.commissioning.advice import warnings
 from qto_rhc_ros.config.loading import load_config
-from qto_rhc_ros.design.advice import warnings
 from qto_rhc_ros.design.goal import design_goal
 from qto_rhc_ros.plants.loading import load_plant
 

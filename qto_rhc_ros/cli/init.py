@@ -7,12 +7,12 @@ from argparse import Namespace
 
 from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
+from qto_rhc_ros.commissioning.template import commented_file, suggest_parameters
 from qto_rhc_ros.config.loading import config_from_parameters
 from qto_rhc_ros.design.goal import stabilise
-from qto_rhc_ros.design.template import commented_file, suggest_parameters
 from qto_rhc_ros.errors import ConfigError, DesignError
 from qto_rhc_ros.plants.loading import load_plant
-from qto_rhc_ros.simulation.output_file import check_writable, replacing
+from qto_rhc_ros.records.output_file import check_writable, replacing
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:

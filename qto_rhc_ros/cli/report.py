@@ -13,6 +13,11 @@ from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
 from qto_rhc_ros.config.loading import config_from_parameters, load_config
 from qto_rhc_ros.errors import RecordError
+from qto_rhc_ros.records.bag import is_bag, read_bag
+from qto_rhc_ros.records.output_file import check_writable, replacing
+from qto_rhc_ros.records.reading import read_record
+from qto_rhc_ros.records.record import RunRecord, run_parameters
+from qto_rhc_ros.records.summary import TOLERANCE
 from qto_rhc_ros.report.comparison import compare
 from qto_rhc_ros.report.figures import charts
 from qto_rhc_ros.report.headlines import Headline, as_text
@@ -20,11 +25,6 @@ from qto_rhc_ros.report.overview import overview
 from qto_rhc_ros.report.page import page, report_headlines
 from qto_rhc_ros.report.style import render
 from qto_rhc_ros.report.view import View, make_view
-from qto_rhc_ros.simulation.output_file import check_writable, replacing
-from qto_rhc_ros.simulation.record import RunRecord, run_parameters
-from qto_rhc_ros.simulation.record_bag import is_bag, read_bag
-from qto_rhc_ros.simulation.record_reading import read_record
-from qto_rhc_ros.simulation.summary import TOLERANCE
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:

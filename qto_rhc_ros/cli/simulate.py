@@ -10,11 +10,11 @@ from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
 from qto_rhc_ros.config.loading import load_config
 from qto_rhc_ros.errors import QtoRhcError, RecordError
+from qto_rhc_ros.records.output_file import check_writable
+from qto_rhc_ros.records.record import Row, RunRecord, write_record
+from qto_rhc_ros.records.summary import TOLERANCE, summarise
 from qto_rhc_ros.report.headlines import Headline, as_text, headlines
 from qto_rhc_ros.simulation.closed_loop import simulate
-from qto_rhc_ros.simulation.output_file import check_writable
-from qto_rhc_ros.simulation.record import Row, RunRecord, write_record
-from qto_rhc_ros.simulation.summary import TOLERANCE, summarise
 
 
 def run(

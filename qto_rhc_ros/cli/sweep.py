@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
 from qto_rhc_ros.errors import ConfigError
+from qto_rhc_ros.records.output_file import check_writable, replacing
+from qto_rhc_ros.records.summary import TOLERANCE
 from qto_rhc_ros.report.style import image_format, render
 from qto_rhc_ros.report.sweep_figure import sweep_figure, value_label
-from qto_rhc_ros.simulation.output_file import check_writable, replacing
-from qto_rhc_ros.simulation.summary import TOLERANCE
 from qto_rhc_ros.simulation.sweep import Case, Variation, parse_variation, run_sweep
 
 _BAR_WIDTH = 30

@@ -8,15 +8,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qto_rhc_ros.codegen.compiled import Progress
 from qto_rhc_ros.config.rules import MAX_STATE
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.control.estimator import Estimate, Estimator
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
 from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.control.tracking import Tracker
 from qto_rhc_ros.design.goal import stabilise
 from qto_rhc_ros.errors import StateError
-from qto_rhc_ros.planning.compiled import Progress
+from qto_rhc_ros.estimation.estimator import Estimate, Estimator
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.solver import Solver
 

@@ -10,11 +10,11 @@ from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.planning.drafts import onto_grid, path_of
 from qto_rhc_ros.planning.grid import Grid
-from qto_rhc_ros.planning.newton import TOLERANCE, Schedule
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.search import Search
 from qto_rhc_ros.planning.solver import Solver
+from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
 
 _FINE = 240  # intervals
 _STIFFER = (1, 30, 1000)  # than the controller's ρ, so that the plan ends at the goal itself

@@ -7,13 +7,13 @@ import math
 import casadi as ca
 import numpy as np
 
+from qto_rhc_ros.codegen.calls import bind
+from qto_rhc_ros.codegen.compiled import Progress, compile_functions
+from qto_rhc_ros.codegen.layout import symmetric
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.goal import GoalDesign
-from qto_rhc_ros.planning.calls import bind
-from qto_rhc_ros.planning.compiled import Progress, compile_functions
-from qto_rhc_ros.planning.integration import Integrator
-from qto_rhc_ros.planning.layout import symmetric
 from qto_rhc_ros.planning.plan import Plan
+from qto_rhc_ros.solver.integration import Integrator
 
 _LOOK_AHEAD = 25  # samples
 

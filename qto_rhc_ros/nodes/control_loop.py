@@ -23,8 +23,8 @@ from qto_rhc_ros.realtime.mode import Mode
 from qto_rhc_ros.realtime.solver_process import SolverProcess
 from qto_rhc_ros.realtime.status import Status
 from qto_rhc_ros.realtime.supervisor import Supervisor
-from qto_rhc_ros.simulation.record import RecordWriter
-from qto_rhc_ros.simulation.rows import row_of
+from qto_rhc_ros.records.record import RecordWriter
+from qto_rhc_ros.records.rows import row_of
 
 _PLAN_PERIOD = 0.1  # seconds between published plans
 _SHARED_DEPTH = 16

@@ -25,7 +25,7 @@ from qto_rhc_ros.nodes.parameters import read_config
 from qto_rhc_ros.nodes.running import Stop, run_node, steady_timer
 from qto_rhc_ros.realtime.solver_process import SolverProcess
 from qto_rhc_ros.realtime.supervisor import safe_effort
-from qto_rhc_ros.simulation.output_file import check_writable
+from qto_rhc_ros.records.output_file import check_writable
 
 _NICENESS = -10
 _REPORT_PERIOD = 0.2  # seconds

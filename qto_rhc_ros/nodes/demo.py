@@ -21,10 +21,10 @@ from qto_rhc_ros.config.writing import to_yaml
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError
 from qto_rhc_ros.nodes.isolation import isolated_environment
+from qto_rhc_ros.records.reading import read_record
+from qto_rhc_ros.records.record import Row, RunRecord
 from qto_rhc_ros.simulation.ending import Ending
 from qto_rhc_ros.simulation.machine import SimulatedMachine
-from qto_rhc_ros.simulation.record import Row, RunRecord
-from qto_rhc_ros.simulation.record_reading import read_record
 
 _PACKAGES = ("rclpy", "sensor_msgs", "diagnostic_msgs", "trajectory_msgs", "visualization_msgs")
 _POLL_PERIOD = 0.05  # seconds

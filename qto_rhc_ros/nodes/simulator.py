@@ -19,8 +19,8 @@ from qto_rhc_ros.nodes.parameters import read_config
 from qto_rhc_ros.nodes.running import Stop, run_node, steady_timer
 from qto_rhc_ros.plants.geometry import load_skeleton
 from qto_rhc_ros.realtime.joints import JointLayout
+from qto_rhc_ros.records.record import RecordWriter, Row
 from qto_rhc_ros.simulation.machine import SimulatedMachine
-from qto_rhc_ros.simulation.record import RecordWriter, Row
 
 _REPEAT_PERIOD = 0.02  # wall seconds; in lockstep a lost message would stall both nodes
 _HELD_STEP_PERIOD = 5.0  # wall seconds between steps of the clock while the plant is held

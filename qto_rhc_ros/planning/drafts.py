@@ -7,8 +7,8 @@ import math
 import casadi as ca
 import numpy as np
 
+from qto_rhc_ros.codegen.calls import bind
 from qto_rhc_ros.design.pace import Pace
-from qto_rhc_ros.planning.calls import bind
 from qto_rhc_ros.planning.grid import Grid
 from qto_rhc_ros.planning.plan import Draft, Move
 from qto_rhc_ros.planning.problem import Problem

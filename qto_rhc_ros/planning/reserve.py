@@ -15,7 +15,6 @@ from qto_rhc_ros.planning.plan import Draft
 from qto_rhc_ros.plants.plant import Plant
 
 LAST_PART = 0.15  # of a move: there the whole reserve is kept
-ON_APPROACH = 0.3  # of the reserve: what is kept on the approach before that
 RESERVE_PRICE = 5.0  # seconds of cost for each second of using one limit's worth of reserve
 
 

@@ -16,12 +16,12 @@ import numpy as np
 
 from qto_rhc_ros.design.pace import Pace, pace_at, quickest_move
 from qto_rhc_ros.planning.drafts import Meetings, Path, direct_path, onto_grid, path_of
-from qto_rhc_ros.planning.newton import TOLERANCE, Schedule
 from qto_rhc_ros.planning.plan import Draft, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import with_approach
 from qto_rhc_ros.planning.second_core import both
 from qto_rhc_ros.planning.solver import Solver
+from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
 
 _INTERVALS, _MOST_INTERVALS = 36, 180  # in a move; more where the plant is too fast for so few
 _RUNGS, _RUNG = 14, 1.5

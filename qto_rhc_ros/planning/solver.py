@@ -6,19 +6,19 @@ import math
 
 import numpy as np
 
+from qto_rhc_ros.codegen.compiled import Progress
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.goal import design_goal
 from qto_rhc_ros.design.pace import pace_at
-from qto_rhc_ros.planning.compiled import Progress
 from qto_rhc_ros.planning.grid import Grid
-from qto_rhc_ros.planning.integration import Integrator
-from qto_rhc_ros.planning.newton import TOLERANCE, Newton, Schedule
 from qto_rhc_ros.planning.plan import Draft, Move, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
-from qto_rhc_ros.planning.transcription import Transcription
-from qto_rhc_ros.planning.workspace import Passes, Program, Workspace, run
 from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.solver.integration import Integrator
+from qto_rhc_ros.solver.newton import TOLERANCE, Newton, Schedule
+from qto_rhc_ros.solver.transcription import Transcription
+from qto_rhc_ros.solver.workspace import Passes, Program, Workspace, run
 
 LIMIT_PRICE = 1000.0  # seconds of cost for each second spent one unit past a state limit
 _LONGEST_STRETCH = 2.5  # in one solve; beyond it the intervals would be too long to integrate

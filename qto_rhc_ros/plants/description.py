@@ -17,10 +17,10 @@ from qto_rhc_ros.plants.parameters import default_parameters
 from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.python_model import WrongSizeError, trace
 from qto_rhc_ros.plants.python_source import find_function
-from qto_rhc_ros.plants.urdf_document import is_urdf
-from qto_rhc_ros.plants.urdf_dynamics import UrdfParameters
-from qto_rhc_ros.plants.urdf_model import urdf_plant
-from qto_rhc_ros.plants.urdf_tree import read_joints
+from qto_rhc_ros.plants.urdf.document import is_urdf
+from qto_rhc_ros.plants.urdf.dynamics import UrdfParameters
+from qto_rhc_ros.plants.urdf.model import urdf_plant
+from qto_rhc_ros.plants.urdf.tree import read_joints
 
 _MAX_STATES = 24
 _MAX_INPUTS = 12

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from qto_rhc_ros.config.schema import PlantConfig
 from qto_rhc_ros.plants.builtin import BUILTINS, Builtin
 from qto_rhc_ros.plants.names import interface_of, joint_of
-from qto_rhc_ros.plants.urdf_document import is_urdf
-from qto_rhc_ros.plants.urdf_elements import rotation
-from qto_rhc_ros.plants.urdf_model import state_order
-from qto_rhc_ros.plants.urdf_tree import Joint, JointType, read_joints
+from qto_rhc_ros.plants.urdf.document import is_urdf
+from qto_rhc_ros.plants.urdf.elements import rotation
+from qto_rhc_ros.plants.urdf.model import state_order
+from qto_rhc_ros.plants.urdf.tree import Joint, JointType, read_joints
 
 _TURNING = {"position": "rad", "velocity": "rad/s", "effort": "N·m"}
 _SLIDING = {"position": "m", "velocity": "m/s", "effort": "N"}

@@ -14,9 +14,9 @@ from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.plants.python_model import trace
 from qto_rhc_ros.plants.python_source import find_function
-from qto_rhc_ros.plants.urdf_document import is_urdf
-from qto_rhc_ros.plants.urdf_model import urdf_plant
-from qto_rhc_ros.plants.urdf_tree import read_joints
+from qto_rhc_ros.plants.urdf.document import is_urdf
+from qto_rhc_ros.plants.urdf.model import urdf_plant
+from qto_rhc_ros.plants.urdf.tree import read_joints
 
 
 def load_plant(config: PlantConfig) -> Plant:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from qto_rhc_ros.control.estimator import Estimate
+from qto_rhc_ros.estimation.estimator import Estimate
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.realtime.joints import JointLayout
 

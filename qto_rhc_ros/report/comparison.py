@@ -17,10 +17,10 @@ from qto_rhc_ros.plants.builtin import BUILTINS
 from qto_rhc_ros.plants.geometry import Skeleton, load_skeleton, units
 from qto_rhc_ros.plants.loading import load_plant
 from qto_rhc_ros.plants.plant import Plant
-from qto_rhc_ros.plants.urdf_document import is_urdf
+from qto_rhc_ros.plants.urdf.document import is_urdf
+from qto_rhc_ros.records.record import RunRecord
+from qto_rhc_ros.records.summary import first_command
 from qto_rhc_ros.simulation.machine import SimulatedMachine
-from qto_rhc_ros.simulation.record import RunRecord
-from qto_rhc_ros.simulation.summary import first_command
 
 _MAX_LQ_STEPS = 20_000
 _POINTS_ON_A_PLAN = 400

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from qto_rhc_ros.records.summary import goal_error
 from qto_rhc_ros.report import panels, style
 from qto_rhc_ros.report.phase_plane import phase_plane
 from qto_rhc_ros.report.view import View
-from qto_rhc_ros.simulation.summary import goal_error
 
 _MODE_COLOURS = {
     "inactive": style.GREY,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from qto_rhc_ros.simulation.summary import FINE_TOLERANCE, Summary
+from qto_rhc_ros.records.summary import FINE_TOLERANCE, Summary
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from qto_rhc_ros.records.summary import FINE_TOLERANCE, time_to_stay
 from qto_rhc_ros.report.animation import animation, animation_caption
 from qto_rhc_ros.report.figures import Chart, charts
 from qto_rhc_ros.report.headlines import Headline, headlines, seconds, settling_remark
 from qto_rhc_ros.report.poses import has_poses
 from qto_rhc_ros.report.style import render
 from qto_rhc_ros.report.view import View
-from qto_rhc_ros.simulation.summary import FINE_TOLERANCE, time_to_stay
 
 
 def page(view: View, title: str, progress: Callable[[str], None]) -> str:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from qto_rhc_ros.records.summary import first_command
 from qto_rhc_ros.report import style
 from qto_rhc_ros.report.comparison import Motion
 from qto_rhc_ros.report.view import View
-from qto_rhc_ros.simulation.summary import first_command
 
 RUN: dict[str, Any] = {"color": style.BLUE, "label": "this run", "zorder": 3}
 TIME_OPTIMAL: dict[str, Any] = {"color": "#f7cd70", "label": "time-optimal", "lw": 5}

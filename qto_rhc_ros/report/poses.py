@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from qto_rhc_ros.records.summary import angle_mask
 from qto_rhc_ros.report.view import View
-from qto_rhc_ros.simulation.summary import angle_mask
 
 _AZIMUTH, _ELEVATION = np.radians([35.0, 20.0])
 _OBLIQUE = np.array(

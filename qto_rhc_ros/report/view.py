@@ -9,10 +9,8 @@ import numpy as np
 
 from qto_rhc_ros.plants.builtin import BUILTINS
 from qto_rhc_ros.plants.names import interface_of, joint_of
-from qto_rhc_ros.report.comparison import Comparison, Motion
-from qto_rhc_ros.report.style import plain
-from qto_rhc_ros.simulation.record import RunRecord
-from qto_rhc_ros.simulation.summary import (
+from qto_rhc_ros.records.record import RunRecord
+from qto_rhc_ros.records.summary import (
     Summary,
     angle_mask,
     first_command,
@@ -20,6 +18,8 @@ from qto_rhc_ros.simulation.summary import (
     goal_state,
     summarise,
 )
+from qto_rhc_ros.report.comparison import Comparison, Motion
+from qto_rhc_ros.report.style import plain
 
 _ANGLE_UNITS = {"position": "rad", "velocity": "rad/s"}
 _TURN = 2 * np.pi

@@ -12,10 +12,10 @@ from qto_rhc_ros.errors import PlanningError, StateError
 from qto_rhc_ros.realtime.solver import InlineSolver
 from qto_rhc_ros.realtime.status import Status
 from qto_rhc_ros.realtime.supervisor import Supervisor
+from qto_rhc_ros.records.record import Row, RunRecord
+from qto_rhc_ros.records.rows import row_of
 from qto_rhc_ros.simulation.ending import Ending
 from qto_rhc_ros.simulation.machine import SimulatedMachine
-from qto_rhc_ros.simulation.record import Row, RunRecord
-from qto_rhc_ros.simulation.rows import row_of
 
 _LOG = logging.getLogger("qto_rhc_ros")
 _SEARCHES = 2

@@ -10,8 +10,8 @@ from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.errors import ConfigError
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.realtime.mode import Mode
-from qto_rhc_ros.simulation.record import Row
-from qto_rhc_ros.simulation.summary import TOLERANCE
+from qto_rhc_ros.records.record import Row
+from qto_rhc_ros.records.summary import TOLERANCE
 
 
 class Ending:

@@ -12,9 +12,9 @@ import numpy as np
 from qto_rhc_ros.config.schema import PlantConfig
 from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.plants.names import interface_of, joint_of
-from qto_rhc_ros.plants.urdf_document import is_urdf, read_document
-from qto_rhc_ros.plants.urdf_dynamics import UrdfParameters
-from qto_rhc_ros.plants.urdf_elements import (
+from qto_rhc_ros.plants.urdf.document import is_urdf, read_document
+from qto_rhc_ros.plants.urdf.dynamics import UrdfParameters
+from qto_rhc_ros.plants.urdf.elements import (
     inertia_attributes,
     read_inertia,
     read_limits,

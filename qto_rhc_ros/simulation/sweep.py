@@ -19,8 +19,8 @@ from qto_rhc_ros.config.loading import load_config, parse_override
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import ConfigError, QtoRhcError
+from qto_rhc_ros.records.summary import Summary, summarise
 from qto_rhc_ros.simulation import closed_loop
-from qto_rhc_ros.simulation.summary import Summary, summarise
 
 MAX_CASES = 10_000
 _STALL_SECONDS = 900  # without a step; leaves room for compiling a large model

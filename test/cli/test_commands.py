@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from qto_rhc_ros.cli import main
-from qto_rhc_ros.simulation.record_reading import read_record
+from qto_rhc_ros.records.reading import read_record
 
-RECORD = Path(__file__).parents[1] / "simulation" / "format_1.csv"
+RECORD = Path(__file__).parents[1] / "records" / "format_1.csv"
 COMMAND = [sys.executable, "-m", "qto_rhc_ros.cli"]
 ENVIRONMENT = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])}
 

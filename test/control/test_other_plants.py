@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.ours import run_ours
 from qto_rhc_ros import load_config
+from qto_rhc_ros.commissioning.template import suggest_parameters
 from qto_rhc_ros.config.loading import config_from_parameters
-from qto_rhc_ros.design.template import suggest_parameters
 
 MODELS = """
 import casadi as ca
@@ -61,7 +61,7 @@ def test_triple_integrator_matches_its_closed_form(run_model):
 
 @pytest.mark.parametrize("noise", [0, 0.001])
 def test_move_with_a_singular_arc_is_solved_at_every_step(run_model, noise):
-    best = 1.0232  # from benchmarks.minimum_time.fastest_move
+    best = 1.0232  # from benchmarks.quality.minimum_time.fastest_move
     run, steps = run_model("ball_and_beam", [1], [0.4, 0, 0, 0], 2, **{"simulator.noise": noise})
     assert best < steps[0].horizon < 1.02 * best  # the effort reserve costs a hundredth
     assert (run.failed_solves, run.time_to_settle(0.05) < 1.2 * best) == (0, True)
@@ -128,7 +128,7 @@ WEAK = {
 }
 
 
-# The minimum times are from benchmarks.minimum_time.fastest_move.
+# The minimum times are from benchmarks.quality.minimum_time.fastest_move.
 @pytest.mark.parametrize(("overrides", "within"), [({}, 1.15 * 0.7708), (WEAK, 1.3 * 1.4559)])
 def test_arm_in_mujoco_is_close_to_its_minimum_time(overrides, within):
     config = load_config("two_link_arm", {**overrides, "simulator.engine": "mujoco"})

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.examples import LITERAL, pendulum_starts
-from benchmarks.minimum_time import pendulum_minimum_time
 from benchmarks.ours import run_ours
+from benchmarks.quality.minimum_time import pendulum_minimum_time
 from qto_rhc_ros import load_config
 from qto_rhc_ros.control.reference import time_optimal_plan
 

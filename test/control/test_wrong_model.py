@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks.examples import Example
 from benchmarks.loops import run_loop
-from benchmarks.minimum_time import pendulum_minimum_time
 from benchmarks.ours import run_ours
-from benchmarks.robustness import fault_case
+from benchmarks.quality.minimum_time import pendulum_minimum_time
+from benchmarks.quality.robustness import fault_case
 from qto_rhc_ros import Controller, load_config
 
 UPRIGHT = {"simulator.initial_state": [0.0, 0.0]}

@@ -14,10 +14,10 @@ from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_pytest.actions import ReadyToTest
 
-from benchmarks.ros_rig import Rig
+from benchmarks.ros.rig import Rig
 from qto_rhc_ros.config.shipped import shipped_path
-from qto_rhc_ros.simulation.record_reading import read_record
-from qto_rhc_ros.simulation.summary import summarise
+from qto_rhc_ros.records.reading import read_record
+from qto_rhc_ros.records.summary import summarise
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("AMENT_PREFIX_PATH") or "qto_rhc_ros" not in get_packages_with_prefixes(),
@@ -66,7 +66,7 @@ def test_paper_example_settles_and_the_launch_ends(rig, example, launch_context)
 
 @pytest.mark.launch(fixture=robot)
 def test_robot_launch_commands_nothing_until_activated(rig):
-    rig.run("benchmarks.ros_plant", "pendulum")
+    rig.run("benchmarks.ros.plant", "pendulum")
     rig.until(lambda: float(rig.report.get("state_age", "inf")) < 0.2)
     rig.until(lambda: "qto_rhc_guard" in rig.node.get_node_names())
     rig.until_reports(3)

@@ -19,7 +19,7 @@ PATIENT = {
 @pytest.fixture
 def rig():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    from benchmarks.ros_rig import Rig
+    from benchmarks.ros.rig import Rig
 
     with Rig() as rig:
         rig.environment["ROS_PYTHON_CHECK_FIELDS"] = "1"

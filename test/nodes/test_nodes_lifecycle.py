@@ -61,7 +61,7 @@ def test_bare_file_with_integers_and_a_relative_model_goes_through_the_lifecycle
     (tmp_path / "model.py").write_text(MODEL)
     arguments = ("--ros-args", "--params-file", str(tmp_path / "robot.yaml"))
     controller = rig.run("qto_rhc_ros.nodes.controller", *arguments)
-    rig.run("benchmarks.ros_plant", "pendulum", "--rate", "20")
+    rig.run("benchmarks.ros.plant", "pendulum", "--rate", "20")
     rig.until(lambda: rig.report["message"] == "not configured")
 
     names = ["min_horizon", "plant.effort_max", "adaptation.xi"]

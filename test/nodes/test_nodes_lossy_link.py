@@ -55,7 +55,7 @@ def test_swings_up_over_a_lossy_link_and_the_guard_acts_when_it_is_cut(hosts, ri
     # A plant that stands still at full effort is rightly a fault, so it must resume by itself.
     config = patient({"safety.auto_resume": True, "safety.require_guard": True})
     guard = rig.start("guard", config, prefix=robot)
-    plant = rig.run("benchmarks.ros_plant", "pendulum", prefix=robot)
+    plant = rig.run("benchmarks.ros.plant", "pendulum", prefix=robot)
     controller = rig.start("controller", config, prefix=desk)
 
     def is_up():

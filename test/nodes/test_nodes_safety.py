@@ -19,7 +19,7 @@ SAFE = (0.125,)
 
 def at_full_effort(rig, config):
     controller = rig.start_controller(config)
-    plant = rig.run("benchmarks.ros_plant", "pendulum")
+    plant = rig.run("benchmarks.ros.plant", "pendulum")
     until_full_effort(rig)
     return controller, plant
 
@@ -79,7 +79,7 @@ def test_commands_go_on_while_the_solver_is_stopped_killed_and_restarted(rig, pa
 def test_guard_takes_over_from_a_stopped_and_from_a_killed_controller(rig, patient):
     config = patient({"safety.require_guard": True})
     controller = rig.start_controller(config)
-    rig.run("benchmarks.ros_plant", "pendulum")
+    rig.run("benchmarks.ros.plant", "pendulum")
     rig.until(lambda: "no qto_rhc_guard listens" in rig.report["message"])
     assert not rig.commands
     guard = rig.start("guard", config)

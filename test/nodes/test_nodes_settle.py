@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.examples import Example
 from qto_rhc_ros import load_config
-from qto_rhc_ros.simulation.record_reading import read_record
-from qto_rhc_ros.simulation.summary import summarise
+from qto_rhc_ros.records.reading import read_record
+from qto_rhc_ros.records.summary import summarise
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
@@ -52,7 +52,7 @@ def test_pendulum_swings_up_with_positions_only(rig):
 def test_foreign_plant_with_split_joints_and_zero_stamps_settles(rig, patient):
     rig.ignore_commands()
     rig.start_controller(patient(example=Example.CART))
-    plant = rig.run("benchmarks.ros_plant", "cart_pendulum", "--split", "--zero-stamps")
+    plant = rig.run("benchmarks.ros.plant", "cart_pendulum", "--split", "--zero-stamps")
     rig.until(lambda: rig.report["mode"] == "holding" and abs(plant.table()[-1, 3:]).max() < 0.05)
     assert rig.report["faults"] == "0"
 

@@ -6,8 +6,9 @@ import pytest
 
 from qto_rhc_ros import load_config
 from qto_rhc_ros.control.law import ControlLaw
-from qto_rhc_ros.planning.reserve import LAST_PART, ON_APPROACH, RESERVE_PRICE
+from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
 from qto_rhc_ros.simulation.machine import SimulatedMachine
+from qto_rhc_ros.solver.kernels import ON_APPROACH
 
 RAIL = {"plant.state_min": [-0.4] + [-np.inf] * 3, "plant.state_max": [0.4] + [np.inf] * 3}
 

@@ -156,7 +156,7 @@ def test_names_that_do_not_match_the_file_are_refused(section, pole_urdf, states
 
 
 def test_missing_library_is_named_with_its_command(section, pole_urdf, monkeypatch):
-    monkeypatch.delitem(sys.modules, "qto_rhc_ros.plants.rigid_body", raising=False)
+    monkeypatch.delitem(sys.modules, "qto_rhc_ros.plants.urdf.rigid_body", raising=False)
     monkeypatch.setitem(sys.modules, "adam.core", None)
     with pytest.raises(ModelError, match=r"pip install .adam-robotics"):
         load_plant(section(pole_urdf()))

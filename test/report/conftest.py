@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from qto_rhc_ros.config.loading import config_from_parameters
+from qto_rhc_ros.records.reading import read_record
+from qto_rhc_ros.records.record import Row, RunRecord
 from qto_rhc_ros.report.comparison import compare
 from qto_rhc_ros.report.view import make_view
-from qto_rhc_ros.simulation.record import Row, RunRecord
-from qto_rhc_ros.simulation.record_reading import read_record
 
 
 @pytest.fixture(scope="session")
 def cart_record():
-    return read_record(Path(__file__).parents[1] / "simulation" / "format_1.csv")
+    return read_record(Path(__file__).parents[1] / "records" / "format_1.csv")
 
 
 @pytest.fixture(scope="session")

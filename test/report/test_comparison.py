@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qto_rhc_ros.records.summary import time_to_stay
 from qto_rhc_ros.report.comparison import compare
-from qto_rhc_ros.simulation.summary import time_to_stay
 
 
 def test_the_time_optimal_move_takes_the_known_minimum_time(cart_view):

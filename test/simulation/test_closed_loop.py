@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.examples import Example
 from qto_rhc_ros.errors import ConfigError, StateError
+from qto_rhc_ros.records.summary import summarise
 from qto_rhc_ros.simulation.closed_loop import simulate
-from qto_rhc_ros.simulation.summary import summarise
 
 
 def near_goal(overrides=None):

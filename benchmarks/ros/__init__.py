@@ -1,0 +1,1 @@
+"""What happens over ROS 2, in real time."""

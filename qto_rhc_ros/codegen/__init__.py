@@ -1,0 +1,1 @@
+"""CasADi functions to a compiled, cached library, and calls into it."""

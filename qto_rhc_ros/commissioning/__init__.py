@@ -1,0 +1,1 @@
+"""What helps to write a parameter file."""

@@ -1,0 +1,136 @@
+"""The numbers in a URDF's elements: poses, inertias and limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from qto_rhc_ros.errors import ModelError
+from qto_rhc_ros.plants.urdf.document import XACRO_ADVICE
+
+_MOMENTS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
+_NO_LIMIT = 1e9  # Converters from SDF write 1e16 for "none".
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A joint's range, top speed and largest effort; infinite where the file gives none."""
+
+    lower: float
+    upper: float
+    velocity: float
+    effort: float
+
+
+@dataclass(frozen=True, eq=False)
+class Inertia:
+    """A mass (kg), its centre (m), and its inertia tensor about that centre (kg·m²)."""
+
+    mass: float
+    centre: np.ndarray
+    tensor: np.ndarray
+
+    def __add__(self, other: Inertia) -> Inertia:
+        """Return the inertia of the two welded together."""
+        mass = self.mass + other.mass
+        if mass == 0:
+            return Inertia(0.0, self.centre, self.tensor + other.tensor)
+        arm = other.centre - self.centre
+        apart = self.mass * other.mass / mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
+        centre = self.centre + other.mass / mass * arm
+        return Inertia(mass, centre, self.tensor + other.tensor + apart)
+
+
+def rotation(axis: np.ndarray, angle: float) -> np.ndarray:
+    """Return the matrix that turns by `angle` (rad) about the unit vector `axis`."""
+    x, y, z = axis
+    cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
+
+
+def read_numbers(owner: Element, tag: str, attribute: str, *default: float) -> np.ndarray:
+    """Return an attribute of a link's or joint's child `tag`: as many numbers as `default`."""
+    element = owner.find(tag)
+    text = "" if element is None else element.get(attribute, "")
+    try:
+        values = np.array([float(word) for word in text.split()] or default)
+    except ValueError:
+        values = np.array([])
+    usable = ~np.isnan(values) if tag == "limit" else np.isfinite(values)
+    if len(values) == len(default) and usable.all():
+        return values
+    wanted = "a finite number" if len(default) == 1 else f"{len(default)} finite numbers"
+    advice = f" This is a xacro expression. {XACRO_ADVICE}" if "$" in text else ""
+    raise ModelError(f'{_label(owner)} has <{tag} {attribute}="{text}">, not {wanted}.{advice}')
+
+
+def read_pose(owner: Element, tag: str = "origin") -> np.ndarray:
+    """Return an ``<origin>`` as a 4×4 transform."""
+    pose = np.eye(4)
+    for axis, angle in zip(np.eye(3), read_numbers(owner, tag, "rpy", 0, 0, 0), strict=True):
+        pose[:3, :3] = rotation(axis, angle) @ pose[:3, :3]
+    pose[:3, 3] = read_numbers(owner, tag, "xyz", 0, 0, 0)
+    return pose
+
+
+def read_axis(joint: Element) -> np.ndarray:
+    """Return a joint's axis as a unit vector."""
+    axis = read_numbers(joint, "axis", "xyz", 1, 0, 0)
+    if not axis.any():
+        raise ModelError(f"{_label(joint)} has an axis of zero length.")
+    return axis / np.linalg.norm(axis)
+
+
+def read_damping(joint: Element) -> float:
+    """Return a joint's viscous damping, in N·m·s/rad or N·s/m."""
+    (damping,) = read_numbers(joint, "dynamics", "damping", 0)
+    if damping < 0:
+        raise ModelError(f"{_label(joint)} has the negative damping {damping:g}.")
+    return float(damping)
+
+
+def read_inertia(link: Element, link_pose: np.ndarray) -> Inertia:
+    """Return a link's inertia in the frame in which the link has `link_pose`; zero if none."""
+    (mass,) = read_numbers(link, "inertial/mass", "value", 0)
+    xx, xy, xz, yy, yz, zz = (
+        read_numbers(link, "inertial/inertia", name, 0)[0] for name in _MOMENTS
+    )
+    if min(mass, xx, yy, zz) < 0:
+        raise ModelError(f"{_label(link)} has a negative mass or moment of inertia.")
+    tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+    pose = link_pose @ read_pose(link, "inertial/origin")
+    return Inertia(float(mass), pose[:3, 3], pose[:3, :3] @ tensor @ pose[:3, :3].T)
+
+
+def inertia_attributes(tensor: np.ndarray) -> dict[str, str]:
+    """Return a tensor as the attributes of an ``<inertia>``, with every digit."""
+    entries = tensor[np.triu_indices(3)]
+    return {name: f"{entry:.17g}" for name, entry in zip(_MOMENTS, entries, strict=True)}
+
+
+def read_limits(joint: Element) -> Limits:
+    """Return a joint's limits. The zeros that CAD exporters write count as not given."""
+    lower, upper, velocity, effort = (
+        float(read_numbers(joint, "limit", name, 0)[0])
+        for name in ("lower", "upper", "velocity", "effort")
+    )
+    if joint.get("type") == "continuous" or lower == upper == 0:
+        lower, upper = -math.inf, math.inf
+    if lower >= upper:
+        raise ModelError(
+            f"{_label(joint)} has no range: lower is {lower:g} and upper is {upper:g}. "
+            'Correct its <limit>, or give it type="fixed".'
+        )
+    return Limits(
+        lower if lower > -_NO_LIMIT else -math.inf,
+        upper if upper < _NO_LIMIT else math.inf,
+        velocity if 0 < velocity < _NO_LIMIT else math.inf,
+        effort if 0 < effort < _NO_LIMIT else math.inf,
+    )
+
+
+def _label(owner: Element) -> str:
+    return f"the {owner.tag} '{owner.get('name')}'"

@@ -1,0 +1,166 @@
+"""A URDF as a tree of moving joints, with everything that is fixed to each merged into it.
+
+Every joint's frame is parallel to the base's when all positions are zero. That leaves no constant
+rotation between joints, so the usual arm's dynamics are full of exact zeros.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections import Counter
+from dataclasses import dataclass, replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from qto_rhc_ros.errors import ModelError
+from qto_rhc_ros.plants.names import suggest
+from qto_rhc_ros.plants.urdf.document import XACRO_ADVICE, read_document
+from qto_rhc_ros.plants.urdf.elements import (
+    Inertia,
+    Limits,
+    read_axis,
+    read_damping,
+    read_inertia,
+    read_limits,
+    read_pose,
+)
+
+_MAX_JOINTS = 32
+
+
+class JointType(enum.Enum):
+    """The kinds of moving joint that a model may have."""
+
+    REVOLUTE = "revolute"
+    CONTINUOUS = "continuous"
+    PRISMATIC = "prismatic"
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A moving joint and the rigid body that it carries, in SI units.
+
+    Attributes:
+        parent: The index of the moving joint that carries this one; None on the base.
+        offset: From the parent joint, or the base's origin, to this joint.
+        axis: A unit vector.
+        inertia: Of all links fixed to this joint, with the centre measured from the joint.
+        frames: Where the links behind fixed joints are, such as a tool, measured from the joint.
+    """
+
+    name: str
+    type: JointType
+    parent: int | None
+    offset: np.ndarray
+    axis: np.ndarray
+    limits: Limits
+    damping: float
+    inertia: Inertia
+    frames: tuple[np.ndarray, ...] = ()
+
+
+def read_joints(path: str) -> tuple[Joint, ...]:
+    """Return the moving joints of a fixed-base URDF, parents first, or raise ModelError."""
+    robot = read_document(path)
+    try:
+        return _walk(robot)
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+
+
+def _walk(robot: Element) -> tuple[Joint, ...]:
+    links = _by_name(robot, "link")
+    root, branches = _connect(links, _by_name(robot, "joint"))
+    joints: list[Joint] = []
+    # Each entry: a joint's element, the moving joint above it, and its parent link's pose there.
+    waiting: list[tuple[Element, int | None, np.ndarray]]
+    waiting = [(element, None, np.eye(4)) for element in reversed(branches.pop(root))]
+    while waiting:
+        element, carrier, pose = waiting.pop()
+        pose = pose @ read_pose(element)
+        child = _end(element, "child")
+        if element.get("type") != "fixed":
+            offset, pose[:3, 3] = pose[:3, 3].copy(), 0.0
+            joints.append(
+                Joint(
+                    name=element.attrib["name"],
+                    type=_joint_type(element),
+                    parent=carrier,
+                    offset=offset,
+                    axis=pose[:3, :3] @ read_axis(element),
+                    limits=read_limits(element),
+                    damping=read_damping(element),
+                    inertia=read_inertia(links[child], pose),
+                )
+            )
+            carrier = len(joints) - 1
+        elif carrier is not None:
+            joint = joints[carrier]
+            inertia = joint.inertia + read_inertia(links[child], pose)
+            joints[carrier] = replace(joint, inertia=inertia, frames=(*joint.frames, pose[:3, 3]))
+        waiting += [(branch, carrier, pose) for branch in reversed(branches.pop(child))]
+    if branches:
+        raise ModelError(f"the links {', '.join(branches)} form a loop. A URDF must be a tree.")
+    if not 0 < len(joints) <= _MAX_JOINTS:
+        raise ModelError(f"it has {len(joints)} moving joints; a model has 1 to {_MAX_JOINTS}.")
+    return tuple(joints)
+
+
+def _by_name(robot: Element, tag: str) -> dict[str, Element]:
+    elements = robot.findall(tag)
+    for name, count in Counter(element.get("name") for element in elements).items():
+        if not name:
+            raise ModelError(f"a <{tag}> has no name.")
+        if "${" in name or "$(" in name:
+            raise ModelError(f"the {tag} name '{name}' is a xacro expression. {XACRO_ADVICE}")
+        if count > 1:
+            raise ModelError(f"{count} {tag}s are named '{name}'.")
+    return {element.attrib["name"]: element for element in elements}
+
+
+def _end(joint: Element, side: str) -> str:
+    element = joint.find(side)
+    return "" if element is None else element.get("link", "")
+
+
+def _connect(
+    links: dict[str, Element], joints: dict[str, Element]
+) -> tuple[str, dict[str, list[Element]]]:
+    """Return the base link, and the joints that leave each link."""
+    branches: dict[str, list[Element]] = {link: [] for link in links}
+    children: set[str] = set()
+    for name, joint in joints.items():
+        parent, child = _end(joint, "parent"), _end(joint, "child")
+        for side, link in (("parent", parent), ("child", child)):
+            if link not in links:
+                raise ModelError(
+                    f"the joint '{name}' has the {side} '{link}', which is not a link of this "
+                    f"file.{suggest(link, links)}"
+                )
+        if child in children:
+            raise ModelError(f"the link '{child}' is the child of two joints, which closes a loop.")
+        children.add(child)
+        branches[parent].append(joint)
+    roots = [link for link in links if link not in children]
+    if len(roots) != 1:
+        found = ", ".join(roots) or "none"
+        raise ModelError(f"exactly one link, the base, must be no joint's child. Found: {found}.")
+    return roots[0], branches
+
+
+def _joint_type(joint: Element) -> JointType:
+    name, kind = joint.get("name"), joint.get("type")
+    if joint.find("mimic") is not None:
+        raise ModelError(
+            f"the joint '{name}' mimics another, which is not supported. Give it type=\"fixed\" "
+            "if it stays still during a move, as a gripper's finger does, or remove its <mimic> "
+            "and list it in plant.states."
+        )
+    try:
+        return JointType(kind)
+    except ValueError:
+        raise ModelError(
+            f"the joint '{name}' has the type '{kind}', which is not supported. Give it "
+            'type="fixed", or write it as a chain of prismatic, revolute and continuous joints.'
+        ) from None

@@ -1,0 +1,1 @@
+"""Run records and bags: their format, writing and reading."""

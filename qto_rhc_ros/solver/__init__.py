@@ -1,0 +1,1 @@
+"""The numerical method for one optimal control problem."""

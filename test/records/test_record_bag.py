@@ -1,0 +1,159 @@
+"""A rosbag2 recording of the controller's topics reads as a run record."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from qto_rhc_ros.config.loading import load_config
+from qto_rhc_ros.config.writing import to_parameters
+from qto_rhc_ros.errors import RecordError
+from qto_rhc_ros.records.bag import read_bag
+
+rosbag2 = pytest.importorskip("rosbags.rosbag2")
+typesys = pytest.importorskip("rosbags.typesys")
+
+STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
+PARAMETERS = to_parameters(load_config("pendulum"))
+EPOCH = 1_700_000_000 * 10**9
+TIMES = 0.05 * np.arange(20)
+
+
+def message(kind, *fields):
+    package, name = kind.split("/")
+    return STORE.types[f"{package}/msg/{name}"](*fields)
+
+
+def stamp(time):
+    return message("builtin_interfaces/Time", *divmod(round(time * 1e9), 10**9))
+
+
+def header(time=0.0):
+    return message("std_msgs/Header", stamp(time), "")
+
+
+def angle(time):
+    return 3.0 + 0.5 * time  # passes π, where the sensor wraps
+
+
+def parameter_event():
+    parameters = []
+    for name, value in {**PARAMETERS, "use_sim_time": False}.items():
+        fields = [False, 0, 0.0, ""]
+        fields += [np.zeros(0, kind) for kind in (np.uint8, bool, np.int64, float)] + [[]]
+        if isinstance(value, list):
+            kind, value = (9, value) if isinstance(value[0], str) else (8, np.array(value))
+        else:
+            kind = 1 + [bool, int, float, str].index(type(value))
+        fields[kind - 1] = value
+        content = message("rcl_interfaces/ParameterValue", kind, *fields)
+        parameters.append(message("rcl_interfaces/Parameter", name, content))
+    node = "/robot/qto_rhc_controller"
+    return message("rcl_interfaces/ParameterEvent", stamp(0), node, parameters, [], [])
+
+
+def run_messages(velocities=True):
+    """Yield (time, topic, message): two publishers of states, 20 commands, two statuses."""
+    none = np.zeros(0)
+    for time in np.arange(-2, 102) / 100:
+        wrapped = (angle(time) + np.pi) % (2 * np.pi) - np.pi
+        speeds = np.array([7.0, 0.5]) if velocities else none
+        for names, *arrays in (
+            (["other", "pole"], np.array([9.0, wrapped]), speeds, none),
+            (["wheel"], np.ones(1), none, none),
+        ):
+            state = message("sensor_msgs/JointState", header(time + 1), names, *arrays)
+            yield time, "/robot/joint_states", state
+    for time in TIMES:
+        layout = message("std_msgs/MultiArrayLayout", [], 0)
+        command = message("std_msgs/Float64MultiArray", layout, np.array([-time]))
+        yield time, "/robot/effort_controller/commands", command
+    for time, values in (
+        (0.101, {"mode": "adapting", "horizon": "2.5", "epsilon": "0.25"}),
+        (0.301, {"mode": "of another node"}),
+        (0.751, {"mode": "fault", "horizon": "nan", "epsilon": "nan"}),
+    ):
+        pairs = [message("diagnostic_msgs/KeyValue", *pair) for pair in values.items()]
+        status = message("diagnostic_msgs/DiagnosticStatus", 0, "", "", "", pairs)
+        yield time, "/diagnostics", message("diagnostic_msgs/DiagnosticArray", header(), [status])
+
+
+def write_bag(path, messages, storage="SQLITE3", slowness=1):
+    connections = {}
+    plugin = rosbag2.StoragePlugin[storage]
+    with rosbag2.Writer(path, version=8, storage_plugin=plugin) as writer:
+        for time, topic, content in sorted(messages, key=lambda entry: entry[0]):
+            kind = content.__msgtype__
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=STORE)
+            received = EPOCH + round(slowness * time * 1e9)
+            writer.write(connections[topic], received, STORE.serialize_cdr(content, kind))
+    return path
+
+
+def assert_is_the_run(record):
+    np.testing.assert_allclose(record.time, TIMES, atol=1e-8)
+    np.testing.assert_allclose(record.state[:, 0], angle(TIMES), atol=1e-7)
+    np.testing.assert_allclose(record.state[:, 1], 0.5, atol=1e-6)
+    np.testing.assert_array_equal(record.effort[:, 0], -TIMES)
+    assert record.mode.tolist() == [""] * 2 + ["adapting"] * 13 + ["fault"] * 5
+    assert np.flatnonzero(np.isfinite(record.horizon)).tolist() == [2]
+    assert (record.horizon[2], record.epsilon[2]) == (2.5, 0.25)
+
+
+@pytest.mark.parametrize(("storage", "suffix"), [("SQLITE3", "db3"), ("MCAP", "mcap")])
+def test_a_bag_reads_as_a_folder_and_as_a_file(tmp_path, storage, suffix):
+    bag = write_bag(tmp_path / "bag", run_messages(), storage)
+    assert_is_the_run(read_bag(bag, PARAMETERS))
+    assert_is_the_run(read_bag(next(bag.glob(f"*.{suffix}")), PARAMETERS))
+
+
+def test_velocities_that_were_not_measured_come_from_the_positions(tmp_path):
+    bag = write_bag(tmp_path / "bag", run_messages(velocities=False))
+    assert_is_the_run(read_bag(bag, PARAMETERS))
+
+
+def test_states_that_stopped_are_unknown_and_not_held(tmp_path):
+    messages = [m for m in run_messages() if m[0] < 0.425 or "joint_states" not in m[1]]
+    record = read_bag(write_bag(tmp_path / "bag", messages), PARAMETERS)
+    assert np.isfinite(record.state[:9]).all() and np.isnan(record.state[13:]).all()
+
+
+def test_simulated_time_counts_where_the_bag_has_a_clock(tmp_path):
+    ticks = np.arange(-2, 102) / 100
+    clock = [(t - 1e-4, "/clock", message("rosgraph_msgs/Clock", stamp(t + 1))) for t in ticks]
+    bag = write_bag(tmp_path / "bag", [*clock, *run_messages()], slowness=3)
+    assert_is_the_run(read_bag(bag, PARAMETERS))
+
+
+def test_parameters_come_from_the_bag_where_it_has_them(tmp_path):
+    event = (-1.0, "/parameter_events", parameter_event())
+    record = read_bag(write_bag(tmp_path / "bag", [event, *run_messages()]))
+    assert record.parameters == PARAMETERS
+
+
+def test_a_bag_that_lacks_something_says_what(tmp_path):
+    bag = write_bag(tmp_path / "bag", run_messages())
+    with pytest.raises(RecordError, match="--config"):
+        read_bag(bag)
+    with pytest.raises(RecordError, match=r"cart/position; .* pole/position"):
+        read_bag(bag, to_parameters(load_config("cart_pendulum")))
+    silent = write_bag(tmp_path / "silent", [m for m in run_messages() if "commands" not in m[1]])
+    with pytest.raises(RecordError, match=r"effort_controller/commands.*/robot/joint_states"):
+        read_bag(silent, PARAMETERS)
+    (bag / "metadata.yaml").unlink()
+    with pytest.raises(RecordError, match="ros2 bag reindex"):
+        read_bag(bag, PARAMETERS)
+
+
+@pytest.mark.parametrize("name", ["a.mcap", "a.db3"])
+def test_a_damaged_bag_is_refused(tmp_path, name):
+    (tmp_path / name).write_bytes(b"not a bag" * 100)
+    with pytest.raises(RecordError, match="cannot be read"):
+        read_bag(tmp_path / name, PARAMETERS)
+
+
+def test_without_rosbags_the_message_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
+    with pytest.raises(RecordError, match="pip install rosbags"):
+        read_bag(tmp_path)
