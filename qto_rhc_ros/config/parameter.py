@@ -5,6 +5,14 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+STATES, INPUTS = "plant.states", "plant.inputs"
+"""The parameters that give a vector its length."""
+
 Known = Mapping[str, Any]
 """The valid values of the parameters declared earlier in the schema, by name."""
 

@@ -16,6 +16,7 @@ from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.control.tracking import Tracker
 from qto_rhc_ros.design.goal import stabilise
 from qto_rhc_ros.errors import StateError
+from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.estimation.estimator import Estimate, Estimator
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.solver import Solver
@@ -70,6 +71,11 @@ class ControlLaw:
     def estimate(self) -> Estimate:
         """The state, the actuators' gains and the load, at the newest measurement."""
         return self._estimator.estimate
+
+    @property
+    def belief(self) -> Belief:
+        """How far the model is trusted, and what has been learnt."""
+        return Belief()
 
     @property
     def plan(self) -> Plan | None:
@@ -152,9 +158,11 @@ class ControlLaw:
             return None
         effort = np.minimum(np.maximum(effort, self.plant.effort_min), self.plant.effort_max)
         estimator.applied(effort.copy(), now)
-        return Step(
-            effort, plan.horizon, plan.value, plan.problem.epsilon, plan.problem.rho, source
+        epsilon, rho = plan.problem.epsilon, plan.problem.rho
+        arrived = epsilon > 0 and bool(
+            (np.abs(self.plant.difference(state, self.goal)) <= config.adaptation.box).all()
         )
+        return Step(effort, plan.horizon, plan.value, epsilon, rho, source, arrived)
 
     def _in_terminal_set(self, error: np.ndarray) -> bool:
         """Whether the LQ law is known to work here: Ω at its largest."""

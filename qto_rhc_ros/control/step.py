@@ -27,6 +27,7 @@ class Step:
         epsilon: The ε that V was solved with.
         rho: The ρ that V was solved with.
         source: Whether the plan was solved for this step.
+        arrived: Whether the state is in B, and the move is over.
     """
 
     effort: np.ndarray
@@ -35,3 +36,4 @@ class Step:
     epsilon: float
     rho: float
     source: Source
+    arrived: bool = False

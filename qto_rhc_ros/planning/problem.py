@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qto_rhc_ros.design.goal import GoalDesign
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -20,6 +22,10 @@ class Problem:
         effort_min: Lower limits of the effort.
         effort_max: Upper limits of the effort.
         caution: If not zero, the share of the effort kept in reserve over the whole plan.
+        design: The goal, its holding effort and H; None for the solver's own.
+        parameters: The model's p; None for the plant's own.
+        state_min: Lower state limits, finite where the plant's are; None for the plant's own.
+        state_max: Likewise, the upper ones.
     """
 
     start: np.ndarray
@@ -28,3 +34,7 @@ class Problem:
     effort_min: np.ndarray
     effort_max: np.ndarray
     caution: float = 0.0
+    design: GoalDesign | None = None
+    parameters: np.ndarray | None = None
+    state_min: np.ndarray | None = None
+    state_max: np.ndarray | None = None

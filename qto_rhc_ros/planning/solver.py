@@ -14,7 +14,8 @@ from qto_rhc_ros.planning.grid import Grid
 from qto_rhc_ros.planning.plan import Draft, Move, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
-from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.loading import load_constrained_plant
+from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.solver.integration import Integrator
 from qto_rhc_ros.solver.newton import TOLERANCE, Newton, Schedule
 from qto_rhc_ros.solver.transcription import Transcription
@@ -28,10 +29,13 @@ _COLD = Schedule(0.02, TOLERANCE, 100)
 
 
 class Solver:
-    """Solves P for one configuration. Construction loads the plant, designs and compiles."""
+    """Solves P for one configuration. Construction designs and compiles."""
 
-    def __init__(self, config: Config, progress: Progress | None = None) -> None:
-        plant = load_plant(config.plant)
+    def __init__(
+        self, config: Config, progress: Progress | None = None, plant: Plant | None = None
+    ) -> None:
+        """`plant` is the one to plan for, by default that of `config`, whose sizes must fit it."""
+        plant = plant or load_constrained_plant(config)
         design = design_goal(plant, config)
         self.plant, self.config, self.design = plant, config, design
         self.grid = Grid(config.sample_time, config.min_horizon)

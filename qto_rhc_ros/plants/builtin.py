@@ -87,15 +87,13 @@ class Builtin:
             )
         return [list(states).index(name) for name in wanted]
 
-    def dynamics(
-        self, states: Sequence[str], inputs: Sequence[str], given: Mapping[str, float]
-    ) -> ca.Function:
-        """Return f(x, u), with x and ẋ in the order of `states`."""
-        order = self.order(states, inputs)
-        x, u = ca.SX.sym("x", len(states)), ca.SX.sym("u", 1)
+    def model(self, states: Sequence[str], inputs: Sequence[str]) -> ca.Function:
+        """Return f(x, u, p), with x in the order of `states` and p in that of `parameters`."""
+        order, names = self.order(states, inputs), default_parameters(self.equations)
+        x, u, p = ca.SX.sym("x", len(states)), ca.SX.sym("u", 1), ca.SX.sym("p", len(names))
         rates = ca.SX.zeros(len(states))
-        rates[order] = self.equations(x[order], u, **self.parameters(given))
-        return ca.Function("dynamics", [x, u], [ca.cse(rates)])
+        rates[order] = self.equations(x[order], u, **dict(zip(names, ca.vertsplit(p), strict=True)))
+        return ca.Function("model", [x, u, p], [ca.cse(rates)])
 
 
 BUILTINS = {

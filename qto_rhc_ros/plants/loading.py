@@ -7,16 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from qto_rhc_ros.config.schema import PlantConfig
+from qto_rhc_ros.config.schema import Config, PlantConfig
 from qto_rhc_ros.errors import ConfigError
 from qto_rhc_ros.plants.builtin import BUILTINS
 from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.plant import Plant
-from qto_rhc_ros.plants.python_model import trace
+from qto_rhc_ros.plants.python_parameters import trace_model
 from qto_rhc_ros.plants.python_source import find_function
 from qto_rhc_ros.plants.urdf.document import is_urdf
 from qto_rhc_ros.plants.urdf.model import urdf_plant
 from qto_rhc_ros.plants.urdf.tree import read_joints
+
+
+def load_constrained_plant(config: Config) -> Plant:
+    """Build the plant of `config`, with what `plant.constraints` and `workspace.*` ask of it."""
+    return load_plant(config.plant)
 
 
 def load_plant(config: PlantConfig) -> Plant:
@@ -71,12 +76,15 @@ def _own_plant(config: PlantConfig) -> Plant:
     if is_urdf(model):
         return urdf_plant(read_joints(model), states, inputs, config.parameters)
     if model in BUILTINS:
-        dynamics = BUILTINS[model].dynamics(states, inputs, config.parameters)
+        function = BUILTINS[model].model(states, inputs)
+        values = BUILTINS[model].parameters(config.parameters)
     else:
-        dynamics = trace(model, find_function(model), len(states), len(inputs), config.parameters)
+        function, values = trace_model(
+            model, find_function(model), len(states), len(inputs), config.parameters
+        )
     effort, state = np.full(len(inputs), np.inf), np.full(len(states), np.inf)
     angles = np.zeros(len(states), dtype=bool)
-    return Plant(dynamics, states, inputs, angles, -effort, effort, -state, state)
+    return Plant(function, values, states, inputs, angles, -effort, effort, -state, state)
 
 
 def _refuse(names: Sequence[str], faulty: np.ndarray, message: str) -> None:

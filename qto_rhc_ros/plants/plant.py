@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import casadi as ca
@@ -10,11 +11,44 @@ from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
-class Plant:
-    """The system ẋ = f(x, u) with n states and m inputs, in its model's units.
+class Mechanism:
+    """The rigid bodies of a plant, whose accelerations a solve inverse(q, v, a, p) = applied.
 
     Attributes:
-        dynamics: f, an SX function of the columns x (n) and u (m), with a dense result.
+        inverse: (q, v, a, p) → the effort that each joint needs, with damping. Linear in a.
+        applied: (x, u, p) → the effort that each joint gets; zero where it has no motor.
+        positions: Where q is in x.
+        velocities: Where v is in x. The rates of any other states are those of the plant's model.
+    """
+
+    inverse: ca.Function
+    applied: ca.Function
+    positions: np.ndarray
+    velocities: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Expressions g(x, u, c) that plans keep at or below zero.
+
+    Attributes:
+        function: g, an SX function with one column as its result.
+        values: c, the numbers in it, such as an obstacle's place. Changing them compiles nothing.
+        names: For each row of g, what it keeps the machine out of, as a message would name it.
+    """
+
+    function: ca.Function
+    values: np.ndarray
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """The system ẋ = f(x, u, p) with n states and m inputs, in its model's units.
+
+    Attributes:
+        model: f, an SX function of the columns x (n), u (m) and p, with a dense result.
+        parameters: The value of each entry of p, by name and in order.
         states: The name of each entry of x, such as ``pole/position``.
         inputs: The name of each entry of u.
         angles: For each state, whether it repeats every 2π.
@@ -22,9 +56,16 @@ class Plant:
         effort_max: Upper limits of u.
         state_min: Lower limits of x; -inf where there is none.
         state_max: Upper limits of x; inf where there is none.
+        mechanism: Its rigid bodies, where the model knows them.
+        constraints: What else plans must keep to.
+        friction: The Coulomb friction that the model states for each input's joint, if it does.
+            It is not part of f.
+        wear: A price in seconds a second on the square of each entry of (x, u), taken from the
+            goal and its holding effort. Unlike L, it holds whatever ε is.
     """
 
-    dynamics: ca.Function
+    model: ca.Function
+    parameters: dict[str, float]
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     angles: np.ndarray
@@ -32,6 +73,21 @@ class Plant:
     effort_max: np.ndarray
     state_min: np.ndarray
     state_max: np.ndarray
+    mechanism: Mechanism | None = None
+    constraints: Constraints | None = None
+    friction: np.ndarray | None = None
+    wear: np.ndarray | None = None
+
+    @functools.cached_property
+    def values(self) -> np.ndarray:
+        """p."""
+        return np.array(list(self.parameters.values()), dtype=float)
+
+    @functools.cached_property
+    def dynamics(self) -> ca.Function:
+        """f(x, u) at this plant's parameters. Compiled code should take `model` instead."""
+        x, u, _ = self.model.sx_in()
+        return ca.Function("dynamics", [x, u], [ca.densify(self.model(x, u, self.values))])
 
     def difference(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Return x - y with angles wrapped to [-π, π]. The last axis runs over the states."""

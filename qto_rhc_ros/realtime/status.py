@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.realtime.mode import Mode
 
 
@@ -19,6 +20,7 @@ class Status:
         reason: Why it waits or has a fault; empty otherwise.
         effort: What was sent, or in a dry run would have been; None if nothing.
         step_ms: Milliseconds of computing behind the effort: the solve and the tick.
+        belief: The trust in the model and what is learnt; None if the control law is not running.
     """
 
     mode: Mode
@@ -29,6 +31,7 @@ class Status:
     epsilon: float = math.nan
     rho: float = math.nan
     step_ms: float = math.nan
+    belief: Belief | None = None
 
 
 @dataclass

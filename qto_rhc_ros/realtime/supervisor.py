@@ -198,6 +198,7 @@ class Supervisor:
             step.epsilon,
             step.rho,
             step_ms,
+            self._law.belief,
         )
 
     def _mode_of(self, step: Step) -> Mode:

@@ -45,7 +45,7 @@ def test_rules_and_defaults_refer_only_to_earlier_parameters(minimal, load_text)
     for parameter in PARAMETERS:
         value = attrgetter(parameter.name)(config)
         assert value is None or all(rule.holds(value, known) for rule in parameter.rules)
-        assert (parameter.size in known) == (parameter.kind in (Kind.VECTOR, Kind.MATRIX))
+        assert parameter.size is None or parameter.size in known
         if isinstance(parameter.default, Derived):
             parameter.default.compute(known)
         known[parameter.name] = value

@@ -22,9 +22,9 @@ def designed(name, overrides=None, goal=None):
 def plant_of(rate):
     x, u = ca.SX.sym("x", 2), ca.SX.sym("u")
     free, one = np.full(2, np.inf), np.ones(1)
-    dynamics = ca.Function("f", [x, u], [ca.vertcat(*rate(x, u))])
+    dynamics = ca.Function("f", [x, u, ca.SX.sym("p", 0)], [ca.vertcat(*rate(x, u))])
     names = ("a/position", "b/position")
-    return Plant(dynamics, names, ("a/effort",), np.zeros(2, bool), -one, one, -free, free)
+    return Plant(dynamics, {}, names, ("a/effort",), np.zeros(2, bool), -one, one, -free, free)
 
 
 def test_pendulum_has_the_papers_gain():

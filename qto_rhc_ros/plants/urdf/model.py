@@ -62,7 +62,8 @@ def urdf_plant(
     speed = np.array([limit.velocity for limit in limits])
     turning = [joint.type is JointType.CONTINUOUS for joint in joints]
     return Plant(
-        dynamics=ca.Function("dynamics", [x, u], [ca.densify(rates[listed.tolist()])]),
+        model=ca.Function("model", [x, u, ca.SX.sym("p", 0)], [ca.densify(rates[listed.tolist()])]),
+        parameters={},
         states=tuple(states),
         inputs=tuple(inputs),
         angles=np.array(turning + [False] * count)[listed],
