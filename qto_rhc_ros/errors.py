@@ -27,3 +27,15 @@ class StateError(QtoRhcError):
 
 class RecordError(QtoRhcError):
     """A run record can't be read or written."""
+
+
+class MachineError(PlanningError):
+    """The machine does what no plan asked for, and must be stopped.
+
+    Attributes:
+        wiring: Whether a sign or an order is wrong, so that feedback would only make it worse.
+    """
+
+    def __init__(self, message: str, wiring: bool = False) -> None:
+        super().__init__(message)
+        self.wiring = wiring
