@@ -29,9 +29,7 @@ def onto_grid(
     times, states, efforts = path
     new = grid.even(times[-1], interval)
     at = new * times[-1] / new[-1]
-    travel = np.maximum(np.abs(states - target).max(axis=0), box)
-    travel[plant.angles] = np.minimum(travel[plant.angles], np.pi)
-    scale = np.r_[travel, new[-1], (plant.effort_max - plant.effort_min) / 2]
+    scale = scale_of(states, target, new[-1], plant, box)
     impulse = np.cumsum(np.vstack([0 * efforts[0], efforts * np.diff(times)[:, None]]), axis=0)
     states, impulse = (
         np.column_stack([np.interp(at, times, column) for column in values.T])
@@ -39,6 +37,15 @@ def onto_grid(
     )
     means = np.diff(impulse, axis=0) / np.diff(at)[:, None]
     return Draft(Move(target.copy(), scale, interval, 0.0), new, states, means)
+
+
+def scale_of(
+    states: np.ndarray, target: np.ndarray, duration: float, plant: Plant, least: np.ndarray
+) -> np.ndarray:
+    """`Move.scale` for a way through `states`, where each state travels at least `least`."""
+    travel = np.maximum(np.abs(states - target).max(axis=0), least)
+    travel[plant.angles] = np.minimum(travel[plant.angles], np.pi)
+    return np.concatenate([travel, [duration], (plant.effort_max - plant.effort_min) / 2])
 
 
 def path_of(draft: Draft) -> Path:
@@ -67,7 +74,7 @@ class Meetings:
     """
 
     def __init__(self, plant: Plant, velocities: np.ndarray, advance: ca.Function) -> None:
-        """`advance` maps (x, (u, h)) to the state after h seconds."""
+        """`advance` maps (x, (u, p, h)) to the state after h seconds."""
         self._plant, self._velocities = plant, velocities
         self._advance = advance.map(2 * _ROLLOUTS, "serial")
 
@@ -138,14 +145,15 @@ class Meetings:
 
         states, efforts = np.empty((steps + 1, 2, _ROLLOUTS, n)), np.empty((steps, *shape))
         states[0] = np.array([problem.start, goal])[:, None]
-        now, then, held = *np.empty((2, *states[0].shape)), np.empty((2, _ROLLOUTS, m + 1))
-        held[..., -1] = lengths[:, None]
+        now, then = np.empty((2, *states[0].shape))
+        held = np.empty((2, _ROLLOUTS, m + len(self._plant.values) + 1))
+        held[..., m:-1], held[..., -1] = self._plant.values, lengths[:, None]
         advance = bind(self._advance, [now, held], [then])
         for step in range(steps):
             now[...] = states[step]
             followed = np.sign((mix * now[:, :, None]).sum(axis=-1))
             efforts[step] = middle + size * np.where(pumping[step], followed, rhythm[step])
-            held[..., :-1] = efforts[step]
+            held[..., :m] = efforts[step]
             advance()
             states[step + 1] = then
         return states, efforts

@@ -23,7 +23,6 @@ from qto_rhc_ros.planning.second_core import both
 from qto_rhc_ros.planning.solver import Solver
 from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
 
-_INTERVALS, _MOST_INTERVALS = 36, 180  # in a move; more where the plant is too fast for so few
 _RUNGS, _RUNG = 14, 1.5
 _RIVALS = (1.0, 0.7, 0.85, 1.15, 0.55, 0.9, 1.05, 0.8)  # as shares of the best horizon
 _ROUNDS = 3
@@ -42,8 +41,6 @@ class Search:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
-        velocities = pace_at(solver.plant, solver.design.goal, solver.design.effort).velocities
-        self._meetings = Meetings(solver.plant, velocities, solver.program.advance)
         self._box = solver.config.adaptation.box
 
     def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
@@ -56,13 +53,18 @@ class Search:
             return self._search(asked, known)
 
     def _search(self, asked: Problem, known: Plan | None) -> Plan | None:
-        solver, plant, design = self._solver, self._solver.plant, self._solver.design
+        solver, plant, design = (
+            self._solver,
+            self._solver.plant_of(asked),
+            self._solver.design_of(asked),
+        )
         at_goal, at_start = (pace_at(plant, x, design.effort) for x in (design.goal, asked.start))
         pace = dataclasses.replace(
             at_goal,
             swing=max(at_goal.swing, at_start.swing),
             decay=max(at_goal.decay, at_start.decay),
         )
+        self._meetings = Meetings(plant, pace.velocities, solver.program.advance)
         distance = plant.difference(design.goal, asked.start)
         nearest = asked.start + distance
         quickest = max(quickest_move(plant, pace, distance), solver.grid.min_horizon)
@@ -91,7 +93,7 @@ class Search:
         found: list[Plan] = []
         for rung in range(_RUNGS):
             horizon *= _RUNG
-            effort = self._solver.design.effort
+            effort = self._solver.design_of(problem).effort
             direct = direct_path(pace, problem.start, nearest, effort, horizon)
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
             meeting = self._meet(problem, pace, horizon, rung)
@@ -120,8 +122,9 @@ class Search:
         return sorted(found + ours + theirs, key=_price)
 
     def _meet(self, problem: Problem, pace: Pace, horizon: float, seed: int) -> Path | None:
-        steps = max(math.ceil(0.7 * horizon / self._interval(horizon, pace)), 16)
-        return self._meetings.path(problem, self._solver.design.goal, horizon, steps, seed)
+        steps = max(math.ceil(0.7 * horizon / self._solver.interval(horizon, pace)), 16)
+        goal = self._solver.design_of(problem).goal
+        return self._meetings.path(problem, goal, horizon, steps, seed)
 
     def _add(
         self,
@@ -134,8 +137,21 @@ class Search:
         """`found` with the plans that the paths lead to, the cheapest first."""
         ceiling = 1.3 * found[0].price if found else math.inf
         drafts = [self._draft(path, path[1][-1], pace) for path in paths if path is not None]
-        plans = [self._solver.solve(problem, draft, schedule, ceiling) for draft in drafts]
+        plans = [self._settle(problem, draft, pace, schedule, ceiling) for draft in drafts]
         return sorted(found + [plan for plan in plans if plan is not None], key=_price)
+
+    def _settle(
+        self, problem: Problem, draft: Draft, pace: Pace, schedule: Schedule, ceiling: float
+    ) -> Plan | None:
+        """The plan that a draft leads to. Wear may ask for a horizon many times the draft's."""
+        solver = self._solver
+        plan = solver.solve(problem, draft, schedule, ceiling)
+        for _ in range(0 if solver.plant.wear is None else _HASTY_RUNGS):
+            if plan is None or not solver.is_stretched(draft.times, plan):
+                break
+            draft = self._draft(path_of(plan), plan.move.target, pace)
+            plan = solver.solve(problem, draft, schedule) or plan
+        return plan
 
     def arrives(self, plan: Plan) -> bool:
         """Whether the plan is a whole move, and not the best way to stop short of the goal."""
@@ -162,17 +178,12 @@ class Search:
             if not finished or rank(plan) > last * (1 + _ROUGH.last):
                 last, draft = rank(plan), self._draft(path_of(plan), plan.move.target, pace)
                 if self._solver.config.effort_reserve:
-                    draft = with_approach(draft, self._solver.plant)
+                    draft = with_approach(draft, self._solver.plant_of(problem))
                 if (result := self._solver.solve(problem, draft, _FINAL)) is not None:
                     finished.append(result)
         return min(finished, key=rank, default=None)
 
-    def _interval(self, horizon: float, pace: Pace) -> float:
-        """An interval short enough for the move, and for the integrator."""
-        fastest = max(pace.swing / 0.4, pace.decay, 1e-12) / self._solver.integrator.substeps
-        return max(min(horizon / _INTERVALS, 1 / fastest), horizon / _MOST_INTERVALS)
-
     def _draft(self, path: Path, target: np.ndarray, pace: Pace) -> Draft:
         grid = self._solver.grid
-        interval = self._interval(max(path[0][-1], grid.min_horizon), pace)
+        interval = self._solver.interval(max(path[0][-1], grid.min_horizon), pace)
         return onto_grid(path, target, grid, interval, self._solver.plant, self._box)

@@ -6,6 +6,7 @@ derivatives exists once and is called from every stage.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -44,12 +45,19 @@ class Integrator:
         self.large = dynamics.n_instructions() > _LARGE_MODEL
         x, u = ca.SX.sym("x", self.states), ca.SX.sym("u", self.inputs)
         costate = ca.SX.sym("costate", self.states)
-        rate, both = ca.densify(dynamics(x, u)), ca.vertcat(x, u)
+        self.parameters = p = ca.SX.sym("p", dynamics.size1_in(2) if dynamics.n_in() > 2 else 0)
+        rate, both = ca.densify(dynamics(*[x, u, p][: dynamics.n_in()])), ca.vertcat(x, u)
         options = {"cse": True, "never_inline": self.large}
-        self._rate = ca.Function("rate", [x, u], [rate], options)
-        self._slope = ca.Function("slope", [x, u], [rate, ca.jacobian(rate, both)], options)
-        self._both, self._arguments, self._options = both, [x, u, costate], options
+        self._rate = ca.Function("rate", [x, u, p], [rate], options)
+        self._slope = ca.Function("slope", [x, u, p], [rate, ca.jacobian(rate, both)], options)
+        self._both, self._arguments, self._options = both, [x, u, costate, p], options
         self._hamiltonian = ca.dot(costate, rate)
+
+    def given(self, parameters: ca.SX) -> Integrator:
+        """The same rule for a model f(x, u, p), with `parameters` as p."""
+        twin = copy.copy(self)
+        twin.parameters = parameters
+        return twin
 
     def advance(
         self, x: ca.SX, u: ca.SX, h: ca.SX, running: RunningCost | None = None
@@ -60,7 +68,7 @@ class Integrator:
             start, rate = x, ca.SX(self.states, 1)
             for stage, (node, weight) in enumerate(zip(_NODES, _WEIGHTS, strict=True)):
                 point = start + node * step * rate
-                rate = self._rate(point, u)
+                rate = self._rate(point, u, self.parameters)
                 x = x + weight * step * rate
                 if running:
                     cost = cost + weight * step * running(point, u)
@@ -82,7 +90,7 @@ class Integrator:
             move, dmove = ca.SX(n, 1), ca.SX(n, n + m + 1)
             for stage, (node, weight) in enumerate(zip(_NODES, _WEIGHTS, strict=True)):
                 point, dpoint = start + node * move, ca.vertcat(dstart + node * dmove, du)
-                rate, jacobian = self._slope(point, u)
+                rate, jacobian = self._slope(point, u, self.parameters)
                 move, dmove = step * rate, step * (jacobian @ dpoint) + rate @ dstep
                 x, dx = x + weight * move, dx + weight * dmove
                 if running:
@@ -104,4 +112,4 @@ class Integrator:
         """The Hessian of λ'f by (x, u)."""
         upper = ca.triu(ca.hessian(self._hamiltonian, self._both)[0])
         function = ca.Function("curvature", self._arguments, [upper], self._options)
-        return ca.triu2symm(function(x, u, costate))
+        return ca.triu2symm(function(x, u, costate, self.parameters))

@@ -24,7 +24,7 @@ def _inherit(form: Transcription) -> ca.Function:
     (node_row, _, _, problem), (node, _, _, p) = form.interval()
     begin, end, old_begin = (ca.SX.sym(name) for name in ("begin", "end", "old_begin"))
     since = ca.fmin(begin + p.elapsed, p.old_end) - old_begin
-    node.x = form.integrator.advance(node.x, node.u, since)[0]
+    node.x = form.integrator.given(p.parameters).advance(node.x, node.u, since)[0]
     place = (node.u - p.old_lower) / (p.old_upper - p.old_lower)
     node.u, node.stretch = p.lower[1:] + place * (p.upper[1:] - p.lower[1:]), p.stretch
     length, middle = end - begin, (begin + end) / 2
@@ -44,7 +44,7 @@ def _centre(form: Transcription) -> ca.Function:
     arguments, (node, after, grid, p) = form.interval()
     mu, price = ca.SX.sym("mu"), twice(p.price)
     h = grid.fixed + grid.share * node.stretch
-    corner = form.integrator.advance(node.x, node.u, h)[2]
+    corner = form.integrator.given(p.parameters).advance(node.x, node.u, h)[2]
     g = form.limits(after.x, corner, node.u, grid, p)
     smaller = mu / price * (1 + 2 * mu / (ca.hypot(price * g, 2 * mu) + price * ca.fabs(g)))
     node.gap, node.excess = smaller + ca.fmax(-g, 0), smaller + ca.fmax(g, 0)
@@ -57,17 +57,18 @@ def _measure(form: Transcription) -> ca.Function:
     arguments, (node, after, grid, p) = form.interval()
     row, total = form.totals.symbol()
     h = grid.fixed + grid.share * node.stretch
-    end, running, corner = form.integrator.advance(node.x, node.u, h, running_cost(p))
+    integrator = form.integrator.given(p.parameters)
+    end, running, corner = integrator.advance(node.x, node.u, h, running_cost(p, apart=True))
     defect = end - after.x
     residual = form.limits(after.x, corner, node.u, grid, p) + node.gap - node.excess
     price, room = twice(p.price), room_of(node, p)
-    cost = h + p.epsilon * running
+    cost = h + running[0]
     products = ca.dot(room, node.bound) + ca.dot(node.gap, node.limit)
     totals = form.totals.pack(
         price=total.price + cost + h * ca.dot(price, node.excess),
         cost=total.cost + cost,
         time=total.time + h,
-        running=running,
+        running=running[1],
         penalty=total.penalty + h * ca.dot(price, ca.fmax(node.excess - node.gap, 0)),
         barrier=total.barrier - grid.weight * _sum_logs(ca.vertcat(room, node.gap, node.excess)),
         infeasibility=total.infeasibility
@@ -101,20 +102,20 @@ def _linearise(form: Transcription) -> ca.Function:
     middle of the interval, and its row for h from d/dh ∫ = the Hamiltonian at the end.
     """
     arguments, (node, after, grid, p) = form.interval()
-    n, m, integrator, running = form.n, form.m, form.integrator, running_cost(p)
+    n, m, integrator, running = form.n, form.m, form.integrator.given(p.parameters), running_cost(p)
     h = grid.fixed + grid.share * node.stretch
     step = integrator.linearise(node.x, node.u, h, running)
     jacobian, identity = step.end_jacobian, ca.SX.eye(n + m + 1)
     pull = form.split(grid.weight * net(node.limit) / p.unit)[1]
 
-    costate_before = jacobian[:, :n].T @ node.costate + p.epsilon * step.cost_gradient[:n]
+    costate_before = jacobian[:, :n].T @ node.costate + step.cost_gradient[:n]
     middle = (node.x + step.end) / 2
     inner = integrator.curvature(middle, node.u, (node.costate + costate_before + pull) / 2)
-    inner += p.epsilon * integrator.expand_cost(running, middle, node.u)[2]
+    inner += integrator.expand_cost(running, middle, node.u)[2]
     to_middle = ca.vertcat((identity[:n, :-1] + jacobian[:, :-1]) / 2, identity[n:-1, :-1])
     block = congruence(h * inner, to_middle)
     slope = step.last_jacobian.T @ node.costate
-    slope += p.epsilon * integrator.expand_cost(running, step.end, node.u)[1]
+    slope += integrator.expand_cost(running, step.end, node.u)[1]
     edge = slope.T @ ca.vertcat(jacobian, identity[n:-1, :])
     edge[:-1] += pull.T @ step.last_jacobian / 2
     hessian = ca.blockcat(block, edge[:-1].T, edge[:-1], edge[-1])
@@ -124,7 +125,7 @@ def _linearise(form: Transcription) -> ca.Function:
     model = form.model.pack(
         defect=step.end - after.x,
         jacobian=jacobian @ change,
-        gradient=change.T @ (rate * identity[:, -1] + p.epsilon * step.cost_gradient),
+        gradient=change.T @ (rate * identity[:, -1] + step.cost_gradient),
         hessian=congruence(hessian, change),
         limits=form.limits(after.x, step.corner, node.u, grid, p),
         corner=step.corner_jacobian @ change,
@@ -133,9 +134,10 @@ def _linearise(form: Transcription) -> ca.Function:
 
 
 def _advance(form: Transcription) -> ca.Function:
-    """The state after h seconds, from x and (u, h)."""
-    x, held = ca.SX.sym("x", form.n), ca.SX.sym("held", form.m + 1)
-    return ca.Function("advance", [x, held], [form.integrator.advance(x, held[:-1], held[-1])[0]])
+    """The state after h seconds, from x and (u, p, h)."""
+    x, u, h = ca.SX.sym("x", form.n), ca.SX.sym("u", form.m), ca.SX.sym("h")
+    held = ca.vertcat(u, form.integrator.parameters, h)
+    return ca.Function("advance", [x, held], [form.integrator.advance(x, u, h)[0]])
 
 
 def _sum_logs(values: ca.SX) -> ca.SX:

@@ -51,7 +51,8 @@ class Transcription:
             stretch=1, tail=1, head_end=1, last_part=1, approach=1, reserve=1,
             target=n, hold=m, terminal=(n, n), scale=y,
             low=2 * len(limited), high=2 * len(limited), unit=c, price=c,
-            state_weights=(n, n), effort_weights=(m, m),
+            state_weights=(n, n), effort_weights=(m, m), wear=n + m,
+            parameters=integrator.parameters.numel(),
         )  # fmt: skip
         self.model = Layout(
             defect=n, jacobian=(n, y), gradient=y, hessian=(y, y), limits=2 * c, corner=(n, y)
@@ -103,12 +104,14 @@ class Transcription:
         return end, corner, u
 
 
-def running_cost(p: SimpleNamespace) -> RunningCost:
-    """L = x'Wx + u'Ru, about the target and its holding effort."""
+def running_cost(p: SimpleNamespace, *, apart: bool = False) -> RunningCost:
+    """εL + wear, with L = x'Wx + u'Ru about the target and its hold; L below it if `apart`."""
 
     def running(x: ca.SX, u: ca.SX) -> ca.SX:
         dx, du = x - p.target, u - p.hold
-        return dx.T @ symmetric(p.state_weights) @ dx + du.T @ symmetric(p.effort_weights) @ du
+        L = dx.T @ symmetric(p.state_weights) @ dx + du.T @ symmetric(p.effort_weights) @ du
+        rate = p.epsilon * L + ca.dot(p.wear, ca.vertcat(dx, du) ** 2)
+        return ca.vertcat(rate, L) if apart else rate
 
     return running
 

@@ -50,7 +50,7 @@ class Program:
     """The kernels as machine code, where there is a compiler.
 
     Attributes:
-        advance: The state after h seconds, from x and (u, h).
+        advance: The state after h seconds, from x and (u, p, h).
     """
 
     def __init__(self, form: Transcription, progress: Progress | None = None) -> None:
