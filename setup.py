@@ -22,8 +22,8 @@ ROS = [
     "ros-visualization-msgs==5.5.1",
 ]
 WHERE_ROS_EXISTS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.14"'
-URDF = ["adam-robotics[casadi]>=0.5"]
-MUJOCO = ["mujoco>=3.1"]
+URDF = ["xacro"]
+MUJOCO = ["mujoco>=3.3"]
 BAG = ["rosbags>=0.11"]
 TEST = [
     "hypothesis",

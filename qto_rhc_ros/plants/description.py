@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import compress, product
 from typing import Any
 
@@ -18,8 +18,9 @@ from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.python_model import WrongSizeError, trace
 from qto_rhc_ros.plants.python_source import find_function
 from qto_rhc_ros.plants.urdf.document import is_urdf
-from qto_rhc_ros.plants.urdf.dynamics import UrdfParameters
 from qto_rhc_ros.plants.urdf.model import urdf_plant
+from qto_rhc_ros.plants.urdf.parameters import DEFAULTS
+from qto_rhc_ros.plants.urdf.robot import read_robot
 from qto_rhc_ros.plants.urdf.tree import read_joints
 
 _MAX_STATES = 24
@@ -86,7 +87,8 @@ def _describe_builtin(model: Builtin) -> ModelDescription:
 def _describe_urdf(path: str) -> ModelDescription:
     joints = read_joints(path)
     names = [joint.name for joint in joints]
-    plant = urdf_plant(joints, joint_states(names), [f"{name}/effort" for name in names], {})
+    states = joint_states(names)
+    plant = urdf_plant(read_robot(path, states), states, [f"{name}/effort" for name in names], {})
     has_efforts = np.isfinite(plant.effort_max).all()
     has_ranges = np.isfinite([plant.state_min, plant.state_max]).any()
     return ModelDescription(
@@ -97,7 +99,7 @@ def _describe_urdf(path: str) -> ModelDescription:
         effort_max=plant.effort_max if has_efforts else None,
         state_min=plant.state_min if has_ranges else None,
         state_max=plant.state_max if has_ranges else None,
-        parameters=asdict(UrdfParameters()),
+        parameters=DEFAULTS,
     )
 
 

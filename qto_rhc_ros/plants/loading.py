@@ -16,7 +16,7 @@ from qto_rhc_ros.plants.python_parameters import trace_model
 from qto_rhc_ros.plants.python_source import find_function
 from qto_rhc_ros.plants.urdf.document import is_urdf
 from qto_rhc_ros.plants.urdf.model import urdf_plant
-from qto_rhc_ros.plants.urdf.tree import read_joints
+from qto_rhc_ros.plants.urdf.robot import read_robot
 
 
 def load_constrained_plant(config: Config) -> Plant:
@@ -74,7 +74,7 @@ def _own_plant(config: PlantConfig) -> Plant:
     """Return the plant with only the limits and angles that the model itself brings."""
     model, states, inputs = config.model, config.states, config.inputs
     if is_urdf(model):
-        return urdf_plant(read_joints(model), states, inputs, config.parameters)
+        return urdf_plant(read_robot(model, states), states, inputs, config.parameters)
     if model in BUILTINS:
         function = BUILTINS[model].model(states, inputs)
         values = BUILTINS[model].parameters(config.parameters)

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from qto_rhc_ros.config.schema import PlantConfig
 from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.plants.names import interface_of, joint_of
 from qto_rhc_ros.plants.urdf.document import is_urdf, read_document
-from qto_rhc_ros.plants.urdf.dynamics import UrdfParameters
 from qto_rhc_ros.plants.urdf.elements import (
+    INERTIAL_VALUES,
+    Inertia,
+    displacement,
     inertia_attributes,
-    read_inertia,
     read_limits,
-    read_numbers,
+    read_link,
+    read_pose,
 )
+from qto_rhc_ros.plants.urdf.parameters import parameter_name, parameter_values
+from qto_rhc_ros.plants.urdf.robot import Robot, read_robot
+from qto_rhc_ros.plants.urdf.tree import last_link
 
 _LONGEST_STEP = 1e-3  # Seconds.
 _PHYSICAL_TAGS = {
@@ -43,22 +52,17 @@ class MujocoEngine:
                 f"simulator.engine mujoco needs a URDF, but plant.model is {config.model}."
             )
         self._mujoco = mujoco = _import_mujoco()
-        self._model = model = load_mujoco_model(config.model)
-        parameters = UrdfParameters.of(config.parameters)
-        model.opt.gravity[:] = 0.0, 0.0, -parameters.gravity
-        model.body_mass[:] *= parameters.mass_scale
-        model.body_inertia[:] *= parameters.mass_scale
-        model.dof_damping[:] *= parameters.damping_scale
+        self._model = model = load_mujoco_model(config)
         self._data = mujoco.MjData(model)
-        mujoco.mj_setConst(model, self._data)
+        self._robot = robot = read_robot(config.model, config.states)
 
         # Each joint has one position and one velocity, so its id is its place in qpos and qvel.
+        self._moving = [model.joint(joint.name).id for joint in robot.joints]
         self._driven = [model.joint(joint_of(name)).id for name in config.inputs]
         self._listed = [
             model.joint(joint_of(name)).id + model.nq * (interface_of(name) == "velocity")
             for name in config.states
         ]
-        self._order = np.argsort(self._listed)
         model.dof_frictionloss[self._driven] += friction
 
         self._step = min(_LONGEST_STEP, sample_time / 10)
@@ -68,15 +72,17 @@ class MujocoEngine:
             model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
             self._step /= 10
         # At the default softness, a joint that friction should hold creeps.
-        model.dof_solimp[:, :2] = 0.9999
-        model.dof_solref[:, 0] = 2 * self._step
+        model.dof_solimp[:, :2] = model.eq_solimp[:, :2] = 0.9999
+        model.dof_solref[:, 0] = model.eq_solref[:, 0] = 2 * self._step
 
     def advance(self, state: np.ndarray, effort: np.ndarray, duration: float) -> np.ndarray:
         """Return the state `duration` seconds on, or raise ModelError if the motion diverges."""
         mujoco, model, data = self._mujoco, self._model, self._data
         steps = math.ceil(duration / self._step * (1 - 1e-6))
         model.opt.timestep = duration / steps
-        data.qpos[:], data.qvel[:] = state[self._order].reshape(2, -1)
+        q, v = state[self._robot.order].reshape(2, -1)
+        data.qpos[self._moving] = self._robot.positions(q)
+        data.qvel[self._moving] = self._robot.gears @ v
         data.qfrc_applied[self._driven] = effort
         # Without a handler, MuJoCo prints its warnings and leaves a log in the working folder.
         complaints: list[str] = []
@@ -92,26 +98,64 @@ class MujocoEngine:
         return np.concatenate([data.qpos, data.qvel])[self._listed]
 
 
-def load_mujoco_model(path: str) -> Any:
+def load_mujoco_model(config: PlantConfig) -> Any:
     """Return the MjModel of a URDF's links and joints, without their shapes. Raises ModelError."""
     mujoco = _import_mujoco()
-    robot = ElementTree.Element("robot", name="plant")
-    compiler = ElementTree.SubElement(ElementTree.SubElement(robot, "mujoco"), "compiler")
-    for element in read_document(path):
+    robot = read_robot(config.model, config.states)
+    values = parameter_values(robot.joints, config.parameters)
+    loaded = last_link(robot.joints).name
+    urdf = ElementTree.Element("robot", name="plant")
+    compiler = ElementTree.SubElement(ElementTree.SubElement(urdf, "mujoco"), "compiler")
+    for element in read_document(config.model):
         if element.tag in _PHYSICAL_TAGS:
             element[:] = [child for child in element if child.tag in _PHYSICAL_TAGS[element.tag]]
-            if element.tag == "joint" and element.get("type") != "fixed":
-                _spell_out(element)
-            if read_numbers(element, "inertial/origin", "rpy", 0, 0, 0).any():
-                _unrotate_inertia(element)
-            robot.append(element)
+            if element.tag == "link":
+                _weigh(element, values, values["payload"] * (element.get("name") == loaded))
+            else:
+                _place(element, robot.locked)
+                if element.get("type") != "fixed":
+                    _spell_out(element)
+            urdf.append(element)
     for repairs in ({}, _REPAIRS):
         compiler.attrib = {"fusestatic": "false", **repairs}
         try:
-            return mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, encoding="unicode"))
+            spec = mujoco.MjSpec.from_string(ElementTree.tostring(urdf, encoding="unicode"))
+            _tie_mimics(mujoco, spec, robot)
+            model = spec.compile()
         except ValueError as error:
             reason = " ".join(str(error).split())
-    raise ModelError(f"MuJoCo cannot load {path}: {reason}")
+            continue
+        model.opt.gravity[:] = 0.0, 0.0, -values["gravity"]
+        for joint in robot.joints:
+            damping = values.get(parameter_name(joint.name, "damping"), joint.damping)
+            model.dof_damping[model.joint(joint.name).id] = damping * values["damping_scale"]
+        return model
+    raise ModelError(f"MuJoCo cannot load {config.model}: {reason}")
+
+
+def _tie_mimics(mujoco: ModuleType, spec: Any, robot: Robot) -> None:
+    for joint, gears, offset in zip(robot.joints, robot.gears, robot.offsets, strict=True):
+        head = int(np.abs(gears).argmax())
+        if joint.name != robot.names[head]:
+            tie = spec.add_equality()
+            tie.type, tie.objtype = mujoco.mjtEq.mjEQ_JOINT, mujoco.mjtObj.mjOBJ_JOINT
+            tie.name1, tie.name2 = joint.name, robot.names[head]
+            tie.data[:5] = offset, gears[head], 0.0, 0.0, 0.0
+
+
+def _place(joint: ElementTree.Element, locked: Mapping[str, float]) -> None:
+    """Fix a locked joint at its position, and write any origin with roll, pitch and yaw."""
+    pose = read_pose(joint)
+    if joint.attrib["name"] in locked:
+        pose = pose @ displacement(joint, locked[joint.attrib["name"]])
+        joint.set("type", "fixed")
+    elif joint.find("origin[@quat_xyzw]") is None:
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # At a pitch of 90° any of the equal answers will do.
+        rpy = Rotation.from_matrix(pose[:3, :3]).as_euler("xyz")
+    joint[:] = [child for child in joint if child.tag != "origin"]
+    ElementTree.SubElement(joint, "origin", xyz=_words(pose[:3, 3]), rpy=_words(rpy))
 
 
 def _spell_out(joint: ElementTree.Element) -> None:
@@ -125,13 +169,24 @@ def _spell_out(joint: ElementTree.Element) -> None:
         ElementTree.SubElement(joint, "limit", lower=str(lower), upper=str(upper))
 
 
-def _unrotate_inertia(link: ElementTree.Element) -> None:
-    """Give the inertia along the link's axes, because MuJoCo 3 drops its frame's rotation."""
-    tensor = read_inertia(link, np.eye(4)).tensor
-    for origin in link.iterfind("inertial/origin"):
-        origin.set("rpy", "0 0 0")
-    for inertia in link.iterfind("inertial/inertia"):
-        inertia.attrib = inertia_attributes(tensor)
+def _weigh(link: ElementTree.Element, values: Mapping[str, float], payload: float) -> None:
+    """Apply the parameters. The inertia goes along the link's axes: MuJoCo 3 drops its rotation."""
+    stated = read_link(link, np.eye(4))
+    given = [
+        values.get(parameter_name(stated.name, name), value)
+        for name, value in zip(INERTIAL_VALUES, stated.values, strict=True)
+    ]
+    inertia, scale = replace(stated, values=np.array(given)).inertia, values["mass_scale"]
+    inertia += Inertia(payload / scale, stated.inertia.centre, np.zeros((3, 3)))
+    inertial = ElementTree.Element("inertial")
+    ElementTree.SubElement(inertial, "origin", xyz=_words(inertia.centre))
+    ElementTree.SubElement(inertial, "mass", value=f"{scale * inertia.mass:.17g}")
+    ElementTree.SubElement(inertial, "inertia", inertia_attributes(scale * inertia.tensor))
+    link[:] = [inertial] if inertia.mass or inertia.tensor.any() else []
+
+
+def _words(values: np.ndarray) -> str:
+    return " ".join(f"{value:.17g}" for value in values)
 
 
 def _import_mujoco() -> ModuleType:

@@ -24,7 +24,6 @@ def test_cart_pole_knows_its_force_and_rail():
 
 
 def test_urdf_gives_the_limits_that_it_has(pole_urdf):
-    pytest.importorskip("adam")
     known = describe_model(pole_urdf())
     assert (known.states, known.inputs) == (("pole/position", "pole/velocity"), ("pole/effort",))
     assert (known.effort_max.tolist(), known.state_min.tolist()) == ([4], [-1, -3])

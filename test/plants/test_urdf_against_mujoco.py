@@ -8,8 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from qto_rhc_ros.plants.geometry import load_skeleton
 from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.urdf.parameters import file_values
+from qto_rhc_ros.plants.urdf.tree import read_joints
+from qto_rhc_ros.simulation.mujoco_engine import MujocoEngine
 
-pytest.importorskip("adam")
 mujoco = pytest.importorskip("mujoco")
 
 
@@ -114,7 +116,8 @@ def test_accelerations_match_mujoco(section, tmp_path, count, shape):
 def test_right_angles_keep_a_six_joint_arms_expression_short(section, tmp_path):
     (tmp_path / "robot.urdf").write_text(random_robot(np.random.default_rng(0), 6, square=True))
     plant = load_plant(section("robot.urdf", state_names(6), ["j0/effort"]))
-    assert plant.dynamics.n_instructions() < 4000
+    assert plant.mechanism.inverse.n_instructions() < 700
+    assert plant.model.n_instructions() < 1800
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -131,3 +134,51 @@ def test_skeleton_is_where_mujoco_has_the_links(section, tmp_path, seed):
     links = [data.body(f"{name}_link").xpos for name in ("j0", "j1", "j2", "j3", "j4", "tool")]
     assert skeleton.segments(x)[:, 1] == pytest.approx(np.array(links))
     assert skeleton.segments(x)[1:, 0] == pytest.approx(np.array(links[:-1]))
+
+
+def test_inverse_dynamics_give_back_the_applied_efforts(section, tmp_path):
+    random = np.random.default_rng(0)
+    (tmp_path / "robot.urdf").write_text(random_robot(random, 4, tree=True))
+    states = random.permutation(state_names(4)).tolist()
+    plant = load_plant(section("robot.urdf", states, ["j3/effort", "j1/effort"]))
+    mechanism, x, u = plant.mechanism, random.uniform(-2, 2, 8), [1.0, -2.0]
+    q, v = x[mechanism.positions], x[mechanism.velocities]
+    a = plant.dynamics(x, u)[mechanism.velocities]
+    applied = mechanism.applied(x, u, plant.values).full().ravel()
+    assert sorted(applied) == [-2, 0, 0, 1]
+    assert mechanism.inverse(q, v, a, plant.values).full().ravel() == pytest.approx(applied)
+
+
+def assert_same_acceleration(config, x, u, tolerance=1e-3):
+    plant, step = load_plant(config), 1e-6
+    after = MujocoEngine(config, np.zeros(len(u)), 0.01).advance(x, np.array(u), step)
+    expected = pytest.approx((after - x) / step, rel=tolerance, abs=tolerance)
+    assert plant.dynamics(x, u).full().ravel() == expected
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_named_values_and_payload_act_as_in_mujoco(section, tmp_path, seed):
+    random, path = np.random.default_rng(seed), tmp_path / "robot.urdf"
+    path.write_text(random_robot(random, 3))
+    stated = file_values(read_joints(str(path)))
+    given = {name: 1.1 * stated[name] for name in random.permutation(list(stated))[:25].tolist()}
+    given.update(payload=0.7, mass_scale=1.2, damping_scale=2.0, gravity=5.0, j1_damping=3.0)
+    config = section(path, state_names(3), ["j0/effort"], parameters=given)
+    assert load_plant(config).parameters == given
+    assert_same_acceleration(config, random.uniform(-2, 2, 6), [1.0])
+
+
+@pytest.mark.parametrize("listed", ["023", "013", "0123", "02"])
+def test_locked_and_mimic_joints_act_as_in_mujoco(section, tmp_path, listed):
+    """j2 mimics j1. Where j3 is locked, it is at 0.5, the start of its range."""
+    random = np.random.default_rng(1)
+    robot = ElementTree.fromstring(random_robot(random, 4))
+    mimic = {"joint": "j1", "multiplier": "-2", "offset": "0.3"}
+    ElementTree.SubElement(robot.find("joint[@name='j2']"), "mimic", mimic)
+    robot.find("joint[@name='j3']").set("type", "revolute")
+    robot.find("joint[@name='j3']/limit").set("lower", "0.5")
+    (tmp_path / "robot.urdf").write_text(ElementTree.tostring(robot, encoding="unicode"))
+    x = np.array([[0.2, 0.5], [0.4, -0.7], [-0.5, 1.4], [1.0, 0.3]])[list(map(int, listed))].ravel()
+    states = [name for name in state_names(4) if name[1] in listed]
+    config = section("robot.urdf", states, ["j0/effort", "j2/effort"])
+    assert_same_acceleration(config, x, [1.0, -2.0], tolerance=0.01)

@@ -1,14 +1,10 @@
 """URDF files as people and exporters write them."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.plants.loading import load_plant
-
-pytest.importorskip("adam")
 
 LIMIT = '<limit lower="-1" upper="2" velocity="3" effort="4"/>'
 EFFORTS = {"effort_min": [-7.0], "effort_max": [7.0]}
@@ -114,7 +110,7 @@ def test_joint_with_a_range_cannot_be_an_angle(section, pole_urdf):
     [
         (adding('<xacro:include filename="a"/>'), "line 14.*xacro robot.urdf.xacro -o"),
         (('value="2"', 'value="${mass}"'), "link 'rod'.*xacro robot.urdf.xacro -o"),
-        ((LIMIT, '<mimic joint="other"/>'), 'mimics another.*type="fixed"'),
+        ((LIMIT, '<mimic joint="other"/>'), "mimics 'other', which is no moving joint"),
         (("revolute", "floating"), "'floating'.*type=\"fixed\""),
         (("revolute", "planar"), "'planar'.*chain of prismatic"),
         (("revolute", "fixed"), "0 moving joints"),
@@ -153,10 +149,3 @@ def test_file_that_cannot_be_used_is_refused_with_the_cause(
 def test_names_that_do_not_match_the_file_are_refused(section, pole_urdf, states, inputs, message):
     with pytest.raises(ModelError, match=message):
         load_plant(section(pole_urdf(), states, inputs))
-
-
-def test_missing_library_is_named_with_its_command(section, pole_urdf, monkeypatch):
-    monkeypatch.delitem(sys.modules, "qto_rhc_ros.plants.urdf.rigid_body", raising=False)
-    monkeypatch.setitem(sys.modules, "adam.core", None)
-    with pytest.raises(ModelError, match=r"pip install .adam-robotics"):
-        load_plant(section(pole_urdf()))

@@ -11,7 +11,6 @@ from qto_rhc_ros.config.shipped import shipped_path
 from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
-pytest.importorskip("adam")
 pytest.importorskip("mujoco")
 
 START = [0.0, -1.2, 0.4, 0.0]

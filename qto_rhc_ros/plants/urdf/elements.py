@@ -12,6 +12,7 @@ from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.urdf.document import XACRO_ADVICE
 
 _MOMENTS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
+INERTIAL_VALUES = ("mass", "com_x", "com_y", "com_z", *_MOMENTS)
 _NO_LIMIT = 1e9  # Converters from SDF write 1e16 for "none".
 
 
@@ -42,6 +43,39 @@ class Inertia:
         apart = self.mass * other.mass / mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
         centre = self.centre + other.mass / mass * arm
         return Inertia(mass, centre, self.tensor + other.tensor + apart)
+
+
+@dataclass(frozen=True)
+class Mimic:
+    """A joint's position is `multiplier` times its leader's, plus `offset`."""
+
+    leader: str
+    multiplier: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A link as the file states it.
+
+    Attributes:
+        pose: The 4×4 transform to the link's frame, from whatever carries it.
+        values: Its ``<inertial>``, in the order of `INERTIAL_VALUES`.
+        turn: The rotation from the link's frame to that of its moments of inertia.
+    """
+
+    name: str
+    pose: np.ndarray
+    values: np.ndarray
+    turn: np.ndarray
+
+    @property
+    def inertia(self) -> Inertia:
+        """In the frame that `pose` starts from."""
+        mass, x, y, z, xx, xy, xz, yy, yz, zz = self.values
+        axes = self.pose[:3, :3] @ self.turn
+        tensor = axes @ np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) @ axes.T
+        return Inertia(float(mass), self.pose[:3] @ [x, y, z, 1.0], tensor)
 
 
 def rotation(axis: np.ndarray, angle: float) -> np.ndarray:
@@ -84,25 +118,42 @@ def read_axis(joint: Element) -> np.ndarray:
     return axis / np.linalg.norm(axis)
 
 
-def read_damping(joint: Element) -> float:
-    """Return a joint's viscous damping, in N·m·s/rad or N·s/m."""
-    (damping,) = read_numbers(joint, "dynamics", "damping", 0)
-    if damping < 0:
-        raise ModelError(f"{_label(joint)} has the negative damping {damping:g}.")
-    return float(damping)
+def read_resistance(joint: Element, kind: str) -> float:
+    """Return a joint's viscous `damping` (effort for each unit of speed) or Coulomb `friction`."""
+    (value,) = read_numbers(joint, "dynamics", kind, 0)
+    if value < 0:
+        raise ModelError(f"{_label(joint)} has the negative {kind} {value:g}.")
+    return float(value)
 
 
-def read_inertia(link: Element, link_pose: np.ndarray) -> Inertia:
-    """Return a link's inertia in the frame in which the link has `link_pose`; zero if none."""
+def read_mimic(joint: Element) -> Mimic | None:
+    """Return how a joint follows another, if it does."""
+    tag = joint.find("mimic")
+    if tag is None:
+        return None
+    (multiplier,) = read_numbers(joint, "mimic", "multiplier", 1)
+    (offset,) = read_numbers(joint, "mimic", "offset", 0)
+    return Mimic(tag.get("joint", ""), float(multiplier), float(offset))
+
+
+def read_link(link: Element, pose: np.ndarray) -> Link:
+    """Return a link that stands at `pose`. Without an ``<inertial>``, its values are zero."""
     (mass,) = read_numbers(link, "inertial/mass", "value", 0)
-    xx, xy, xz, yy, yz, zz = (
-        read_numbers(link, "inertial/inertia", name, 0)[0] for name in _MOMENTS
-    )
-    if min(mass, xx, yy, zz) < 0:
+    moments = [read_numbers(link, "inertial/inertia", name, 0)[0] for name in _MOMENTS]
+    if min(mass, moments[0], moments[3], moments[5]) < 0:
         raise ModelError(f"{_label(link)} has a negative mass or moment of inertia.")
-    tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-    pose = link_pose @ read_pose(link, "inertial/origin")
-    return Inertia(float(mass), pose[:3, 3], pose[:3, :3] @ tensor @ pose[:3, :3].T)
+    frame = read_pose(link, "inertial/origin")
+    return Link(link.attrib["name"], pose, np.array([mass, *frame[:3, 3], *moments]), frame[:3, :3])
+
+
+def displacement(joint: Element, position: float) -> np.ndarray:
+    """Return the 4×4 transform by which a joint at `position` moves its child."""
+    pose = np.eye(4)
+    if joint.get("type") == "prismatic":
+        pose[:3, 3] = position * read_axis(joint)
+    else:
+        pose[:3, :3] = rotation(read_axis(joint), position)
+    return pose
 
 
 def inertia_attributes(tensor: np.ndarray) -> dict[str, str]:

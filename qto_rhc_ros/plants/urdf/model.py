@@ -1,83 +1,80 @@
-"""A URDF's joints, fitted to the state and input names of a configuration."""
+"""A URDF's joints as a Plant, in the user's order of states and inputs."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from qto_rhc_ros.errors import ModelError
-from qto_rhc_ros.plants.names import joint_states, suggest
-from qto_rhc_ros.plants.plant import Plant
-from qto_rhc_ros.plants.urdf.dynamics import UrdfParameters, forward_dynamics
+from qto_rhc_ros.plants.names import joint_of, joint_states
+from qto_rhc_ros.plants.plant import Mechanism, Plant
+from qto_rhc_ros.plants.urdf.dynamics import dynamics
+from qto_rhc_ros.plants.urdf.parameters import parameter_values
+from qto_rhc_ros.plants.urdf.robot import Robot, refuse_strangers
 from qto_rhc_ros.plants.urdf.tree import Joint, JointType
 
 
 def state_order(joints: Sequence[Joint], states: Sequence[str]) -> list[int]:
-    """Return where in `states` the joints' positions are, and then their velocities.
-
-    Raises ModelError unless `states` holds exactly those.
-    """
+    """Return where in `states` the joints' positions are, and then their velocities."""
     wanted = joint_states([joint.name for joint in joints])
-    _refuse_strangers("plant.states", states, wanted)
+    refuse_strangers("plant.states", states, wanted)
     if missing := [name for name in wanted if name not in states]:
-        raise ModelError(
-            f"plant.states lacks {', '.join(missing)}. It needs the position and the velocity of "
-            'every moving joint of the URDF. Give a joint that stays still type="fixed" there.'
-        )
+        raise ModelError(f"plant.states lacks {', '.join(missing)}.")
     return [list(states).index(name) for name in wanted]
 
 
-def driven_joints(joints: Sequence[Joint], inputs: Sequence[str]) -> list[int]:
-    """Return the index of the joint that each input drives, or raise ModelError."""
-    efforts = [f"{joint.name}/effort" for joint in joints]
-    _refuse_strangers("plant.inputs", inputs, efforts)
-    return [efforts.index(name) for name in inputs]
-
-
 def urdf_plant(
-    joints: Sequence[Joint],
-    states: Sequence[str],
-    inputs: Sequence[str],
-    parameters: Mapping[str, float],
+    robot: Robot, states: Sequence[str], inputs: Sequence[str], parameters: Mapping[str, Any]
 ) -> Plant:
     """Return the plant with the file's own limits, which are infinite where it has none.
 
     Joints that no input drives swing freely. Continuous joints are angles. Coulomb friction is
-    left out, because the planner needs derivatives.
+    not part of the dynamics.
     """
-    order, driven = state_order(joints, states), driven_joints(joints, inputs)
-    count = len(joints)
-    x, u = ca.SX.sym("x", 2 * count), ca.SX.sym("u", len(inputs))
-    position, velocity = x[order[:count]], x[order[count:]]
-    effort = ca.SX.zeros(count)
-    effort[driven] = u
-    accelerate = forward_dynamics(joints, UrdfParameters.of(parameters))
-    rates = ca.vertcat(velocity, accelerate(position, velocity, effort))
+    driven = _driven_joints(robot, inputs)
+    values = parameter_values(robot.joints, parameters)
+    inverse, forward = dynamics(robot, values)
+    count = len(robot.listed)
+    positions, velocities = robot.order[:count], robot.order[count:]
+    x, u, p = ca.SX.sym("x", 2 * count), ca.SX.sym("u", len(inputs)), ca.SX.sym("p", len(values))
+    effort = ca.DM(robot.gears[driven].T) @ u
+    rates = ca.vertcat(x[velocities], forward(x[positions], x[velocities], effort, p))
 
-    listed = np.argsort(order)
+    listed = np.argsort(robot.order)
+    joints = [robot.joints[index] for index in robot.listed]
     limits = [joint.limits for joint in joints]
-    strength = np.array([limit.effort for limit in limits])[driven]
+    strength = np.array([robot.joints[index].limits.effort for index in driven])
     speed = np.array([limit.velocity for limit in limits])
-    turning = [joint.type is JointType.CONTINUOUS for joint in joints]
+    # A turn of a geared joint is no whole turn of the joints that are tied to it.
+    alone = np.count_nonzero(robot.gears, axis=0) == 1
+    turning = alone & [joint.type is JointType.CONTINUOUS for joint in joints]
+    applied = ca.Function("applied", [x, u, p], [effort])
     return Plant(
-        model=ca.Function("model", [x, u, ca.SX.sym("p", 0)], [ca.densify(rates[listed.tolist()])]),
-        parameters={},
+        model=ca.Function("model", [x, u, p], [ca.densify(rates[listed.tolist()])]),
+        parameters=values,
         states=tuple(states),
         inputs=tuple(inputs),
-        angles=np.array(turning + [False] * count)[listed],
+        angles=np.append(turning, [False] * count)[listed],
         effort_min=-strength,
         effort_max=strength,
         state_min=np.append([limit.lower for limit in limits], -speed)[listed],
         state_max=np.append([limit.upper for limit in limits], speed)[listed],
+        mechanism=Mechanism(inverse, applied, np.array(positions), np.array(velocities)),
+        friction=np.array([robot.joints[index].friction for index in driven]),
     )
 
 
-def _refuse_strangers(parameter: str, names: Sequence[str], known: Sequence[str]) -> None:
-    for name in names:
-        if name not in known:
+def _driven_joints(robot: Robot, inputs: Sequence[str]) -> list[int]:
+    """Return the index of the joint that each input drives, or raise ModelError."""
+    for name in inputs:
+        if joint_of(name) in robot.locked:
             raise ModelError(
-                f"{parameter} has '{name}', which the URDF does not have.{suggest(name, known)} "
-                f"It has {', '.join(known)}."
+                f"plant.inputs has '{name}', but that joint is locked, because plant.states leaves "
+                "it out. List its position and velocity, or remove the input."
             )
+    efforts = [f"{joint.name}/effort" for joint in robot.joints]
+    refuse_strangers("plant.inputs", inputs, efforts)
+    return [efforts.index(name) for name in inputs]

@@ -1,13 +1,15 @@
 """A URDF as a tree of moving joints, with everything that is fixed to each merged into it.
 
-Every joint's frame is parallel to the base's when all positions are zero. That leaves no constant
-rotation between joints, so the usual arm's dynamics are full of exact zeros.
+Every joint's frame is parallel to the base's when all positions are zero.
 """
 
 from __future__ import annotations
 
 import enum
+import functools
+import operator
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
@@ -19,11 +21,15 @@ from qto_rhc_ros.plants.urdf.document import XACRO_ADVICE, read_document
 from qto_rhc_ros.plants.urdf.elements import (
     Inertia,
     Limits,
+    Link,
+    Mimic,
+    displacement,
     read_axis,
-    read_damping,
-    read_inertia,
     read_limits,
+    read_link,
+    read_mimic,
     read_pose,
+    read_resistance,
 )
 
 _MAX_JOINTS = 32
@@ -45,8 +51,7 @@ class Joint:
         parent: The index of the moving joint that carries this one; None on the base.
         offset: From the parent joint, or the base's origin, to this joint.
         axis: A unit vector.
-        inertia: Of all links fixed to this joint, with the centre measured from the joint.
-        frames: Where the links behind fixed joints are, such as a tool, measured from the joint.
+        links: Its child and all links fixed to that, with their poses measured from the joint.
     """
 
     name: str
@@ -56,20 +61,48 @@ class Joint:
     axis: np.ndarray
     limits: Limits
     damping: float
-    inertia: Inertia
-    frames: tuple[np.ndarray, ...] = ()
+    friction: float
+    mimic: Mimic | None
+    links: tuple[Link, ...]
+
+    @functools.cached_property
+    def inertia(self) -> Inertia:
+        """Of all its links, with the centre measured from the joint."""
+        return functools.reduce(operator.add, (link.inertia for link in self.links))
+
+    @property
+    def frames(self) -> tuple[np.ndarray, ...]:
+        """Where the links behind fixed joints are, such as a tool, measured from the joint."""
+        return tuple(link.pose[:3, 3] for link in self.links[1:])
 
 
-def read_joints(path: str) -> tuple[Joint, ...]:
-    """Return the moving joints of a fixed-base URDF, parents first, or raise ModelError."""
+def read_joints(path: str, locked: Mapping[str, float] | None = None) -> tuple[Joint, ...]:
+    """Return the moving joints of a fixed-base URDF, parents first, or raise ModelError.
+
+    The joints in `locked` count as fixed, at the positions given there.
+    """
     robot = read_document(path)
     try:
-        return _walk(robot)
+        return _walk(robot, locked or {})
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
 
 
-def _walk(robot: Element) -> tuple[Joint, ...]:
+def last_joint(joints: Sequence[Joint]) -> int:
+    """Return the index of the joint with the most joints before it; of several, the last."""
+    depths: dict[int | None, int] = {None: 0}
+    for index, joint in enumerate(joints):
+        depths[index] = depths[joint.parent] + 1
+    return max(reversed(range(len(joints))), key=depths.__getitem__)
+
+
+def last_link(joints: Sequence[Joint]) -> Link:
+    """Return the link that holds a payload: of those on the last joint, the farthest from it."""
+    links = joints[last_joint(joints)].links
+    return max(reversed(links), key=lambda link: float(np.linalg.norm(link.inertia.centre)))
+
+
+def _walk(robot: Element, locked: Mapping[str, float]) -> tuple[Joint, ...]:
     links = _by_name(robot, "link")
     root, branches = _connect(links, _by_name(robot, "joint"))
     joints: list[Joint] = []
@@ -80,25 +113,29 @@ def _walk(robot: Element) -> tuple[Joint, ...]:
         element, carrier, pose = waiting.pop()
         pose = pose @ read_pose(element)
         child = _end(element, "child")
-        if element.get("type") != "fixed":
+        name = element.attrib["name"]
+        if name in locked:
+            pose = pose @ displacement(element, locked[name])
+        if element.get("type") != "fixed" and name not in locked:
             offset, pose[:3, 3] = pose[:3, 3].copy(), 0.0
             joints.append(
                 Joint(
-                    name=element.attrib["name"],
+                    name=name,
                     type=_joint_type(element),
                     parent=carrier,
                     offset=offset,
                     axis=pose[:3, :3] @ read_axis(element),
                     limits=read_limits(element),
-                    damping=read_damping(element),
-                    inertia=read_inertia(links[child], pose),
+                    damping=read_resistance(element, "damping"),
+                    friction=read_resistance(element, "friction"),
+                    mimic=read_mimic(element),
+                    links=(read_link(links[child], pose),),
                 )
             )
             carrier = len(joints) - 1
         elif carrier is not None:
-            joint = joints[carrier]
-            inertia = joint.inertia + read_inertia(links[child], pose)
-            joints[carrier] = replace(joint, inertia=inertia, frames=(*joint.frames, pose[:3, 3]))
+            carried = (*joints[carrier].links, read_link(links[child], pose))
+            joints[carrier] = replace(joints[carrier], links=carried)
         waiting += [(branch, carrier, pose) for branch in reversed(branches.pop(child))]
     if branches:
         raise ModelError(f"the links {', '.join(branches)} form a loop. A URDF must be a tree.")
@@ -151,12 +188,6 @@ def _connect(
 
 def _joint_type(joint: Element) -> JointType:
     name, kind = joint.get("name"), joint.get("type")
-    if joint.find("mimic") is not None:
-        raise ModelError(
-            f"the joint '{name}' mimics another, which is not supported. Give it type=\"fixed\" "
-            "if it stays still during a move, as a gripper's finger does, or remove its <mimic> "
-            "and list it in plant.states."
-        )
     try:
         return JointType(kind)
     except ValueError:
