@@ -72,7 +72,9 @@ def gravity_effort(plant: Plant) -> ca.Function:
         lacking = plant.dynamics(still, u)
     else:
         q, rest = x[bodies.positions.tolist()], ca.SX(len(bodies.positions), 1)
-        lacking = bodies.applied(still, u, plant.values) - bodies.inverse(q, rest, rest, plant.values)
+        lacking = bodies.applied(still, u, plant.values) - bodies.inverse(
+            q, rest, rest, plant.values
+        )
     slope = ca.jacobian(lacking, u)
     normal = slope.T @ slope
     normal += 1e-12 * ca.diag(ca.diag(normal)) + 1e-300 * ca.SX.eye(u.numel())
