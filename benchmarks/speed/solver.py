@@ -72,7 +72,7 @@ def _search_times(config: Config, repeats: int) -> list[str]:
 def _steps_on_a_finer_grid(config: Config, factor: int) -> list[tuple[float, int]]:
     """Return the seconds and the intervals of each step."""
     law, times, counts = ControlLaw(config), list[float](), list[int]()
-    solver, search = law._solver, law.planner._search.best_plan
+    solver, search = law._optimiser, law.planner._search.best_plan
 
     def refined(*arguments: object) -> object:
         plan = search(*arguments)  # type: ignore[arg-type]
@@ -105,14 +105,14 @@ def _steps_on_a_finer_grid(config: Config, factor: int) -> list[tuple[float, int
 def _parts(config: Config, duration: float) -> np.ndarray:
     """Return, for each step but the first, the seconds of its four parts and its iterations."""
     law = ControlLaw(config)
-    newton, rows = law._solver.newton, list[list[float]]()
+    newton, rows = law._optimiser.newton, list[list[float]]()
 
     def step(state: np.ndarray) -> np.ndarray:
         before = newton.iterations
         effort, marks = _timed_step(law, state, len(rows) * config.sample_time)
         estimate, solve, command = np.diff(marks)
         iterations = newton.iterations - before
-        passes = law._solver.workspace.passes(len(law.plan.efforts) if law.plan else 1)
+        passes = law._optimiser.workspace.passes(len(law.plan.efforts) if law.plan else 1)
         calls = passes.linearise + passes.factorise + passes.forward + passes.measure
         compiled = iterations * _seconds(lambda: run(calls))
         rows.append([estimate, compiled, solve - compiled, command, iterations])

@@ -18,8 +18,8 @@ from qto_rhc_ros.design.goal import stabilise
 from qto_rhc_ros.errors import StateError
 from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.estimation.estimator import Estimate, Estimator
+from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Plan
-from qto_rhc_ros.planning.solver import Solver
 
 _VERY_LATE = 2.5  # samples
 
@@ -32,10 +32,10 @@ class ControlLaw:
     """
 
     def __init__(self, config: Config, progress: Progress | None = None) -> None:
-        self._solver = Solver(config, progress)
-        self.config, self.plant, self.design = config, self._solver.plant, self._solver.design
+        self._optimiser = Optimiser(config, progress)
+        self.config, self.plant, self.design = config, self._optimiser.plant, self._optimiser.design
         self.goal = self.design.goal
-        integrator = self._solver.integrator
+        integrator = self._optimiser.integrator
         self._estimator = Estimator(self.plant, config, self.design, integrator, progress)
         self._tracker = Tracker(config, integrator, progress)
         self._run = 0
@@ -44,7 +44,7 @@ class ControlLaw:
     @functools.cached_property
     def planner(self) -> Planner:
         """A planner in this process."""
-        return Planner(self._solver)
+        return Planner(self._optimiser)
 
     def reset(self) -> None:
         """Forgets the estimate and the plan, and keeps the goal."""

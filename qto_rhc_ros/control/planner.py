@@ -14,10 +14,10 @@ from qto_rhc_ros.control.overshoot import Overshoots
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
+from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.search import Search
-from qto_rhc_ros.planning.solver import Solver
 
 _MOST_SOLVES = 200  # in one step, when ρ has no bound
 _SURPRISE = 0.05  # a change of the arrival time, as a share of the move, that starts a search
@@ -58,11 +58,11 @@ class _Memory(NamedTuple):
 class Planner:
     """Answers one request a step."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._config, self._solver, self._search = solver.config, solver, Search(solver)
-        self._run, self._goal = -1, solver.design.goal.tolist()
+    def __init__(self, optimiser: Optimiser) -> None:
+        self._config, self._optimiser, self._search = optimiser.config, optimiser, Search(optimiser)
+        self._run, self._goal = -1, optimiser.design.goal.tolist()
         self._overshoots = Overshoots()  # it outlasts a move that has to begin again
-        self._begin_move(solver.config.adaptation.initial_epsilon)
+        self._begin_move(optimiser.config.adaptation.initial_epsilon)
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
         """One step of Algorithm 4.1. Steps 1, 3 and 4, estimating and applying, are the caller's.
@@ -72,7 +72,7 @@ class Planner:
             DesignError: The request has a new goal that fails the design step.
         """
         config, settings, last = self._config, self._config.terminal_set, self._recall(request)
-        alpha, delta = self._solver.design.alpha, config.sample_time
+        alpha, delta = self._optimiser.design.alpha, config.sample_time
 
         epsilon, rho = self._initial_epsilon, settings.rho
         if last is not None:  # step 5
@@ -95,7 +95,7 @@ class Planner:
                 break
             plan = self._again(plan, dataclasses.replace(plan.problem, epsilon=epsilon, rho=rho))
 
-        if self._solver.ends_in_terminal_set(plan):
+        if self._optimiser.ends_in_terminal_set(plan):
             return self._remember(request, plan)
         if epsilon > 0 and last is not None and config.search_again:
             self._begin_move(0.0)
@@ -117,7 +117,7 @@ class Planner:
         if arrived or (request.run, goal) != (self._run, self._goal):
             self._overshoots.forget()
         if goal != self._goal:
-            self._solver.design = design_goal(self._solver.plant, config, request.goal)
+            self._optimiser.design = design_goal(self._optimiser.plant, config, request.goal)
             self._goal = goal
             self._begin_move(0.0)
         elif self._last is not None and self._last.hand_over.is_undone(request.state):
@@ -128,7 +128,7 @@ class Planner:
         return self._last
 
     def _remember(self, request: PlanRequest, plan: Plan) -> PlanAnswer:
-        config, plant, design = self._config, self._solver.plant, self._solver.design
+        config, plant, design = self._config, self._optimiser.plant, self._optimiser.design
         if self._last is None:
             pace = pace_at(plant, design.goal, design.effort)
             hand_over = HandOver(config, plan, quickest_move(plant, pace, config.adaptation.box))
@@ -141,7 +141,7 @@ class Planner:
         """Solves P from the last plan, and searches afresh where that is not to be trusted."""
         plan = None
         if last is not None:
-            plan = self._solver.follow(problem, last.plan, max(time - last.time, 0.0))
+            plan = self._optimiser.follow(problem, last.plan, max(time - last.time, 0.0))
         if plan is None or self._is_doubtful(plan, time):
             plan = self._search_afresh(problem, plan)
             self._arrival = time + plan.value
@@ -170,7 +170,7 @@ class Planner:
 
     def _again(self, plan: Plan, problem: Problem) -> Plan:
         """Goes back to step 2 with another ε or ρ."""
-        solved = self._solver.follow(problem, plan, 0.0) or self._search.best_plan(problem)
+        solved = self._optimiser.follow(problem, plan, 0.0) or self._search.best_plan(problem)
         if solved is None:
             raise _no_convergence(problem)
         return solved

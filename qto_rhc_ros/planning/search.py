@@ -16,11 +16,11 @@ import numpy as np
 
 from qto_rhc_ros.design.pace import Pace, pace_at, quickest_move
 from qto_rhc_ros.planning.drafts import Meetings, Path, direct_path, onto_grid, path_of
+from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Draft, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import with_approach
 from qto_rhc_ros.planning.second_core import both
-from qto_rhc_ros.planning.solver import Solver
 from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
 
 _RUNGS, _RUNG = 14, 1.5
@@ -39,9 +39,9 @@ _price = attrgetter("price")
 class Search:
     """Solves P from many drafts. The same problem gives the same answer, on one core or two."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
-        self._box = solver.config.adaptation.box
+    def __init__(self, optimiser: Optimiser) -> None:
+        self._optimiser = optimiser
+        self._box = optimiser.config.adaptation.box
 
     def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
         """The cheapest plan found, which may end outside Ω, or None if no solve converged.
@@ -53,10 +53,10 @@ class Search:
             return self._search(asked, known)
 
     def _search(self, asked: Problem, known: Plan | None) -> Plan | None:
-        solver, plant, design = (
-            self._solver,
-            self._solver.plant_of(asked),
-            self._solver.design_of(asked),
+        optimiser, plant, design = (
+            self._optimiser,
+            self._optimiser.plant_of(asked),
+            self._optimiser.design_of(asked),
         )
         at_goal, at_start = (pace_at(plant, x, design.effort) for x in (design.goal, asked.start))
         pace = dataclasses.replace(
@@ -64,10 +64,10 @@ class Search:
             swing=max(at_goal.swing, at_start.swing),
             decay=max(at_goal.decay, at_start.decay),
         )
-        self._meetings = Meetings(plant, pace.velocities, solver.program.advance)
+        self._meetings = Meetings(plant, pace.velocities, optimiser.program.advance)
         distance = plant.difference(design.goal, asked.start)
         nearest = asked.start + distance
-        quickest = max(quickest_move(plant, pace, distance), solver.grid.min_horizon)
+        quickest = max(quickest_move(plant, pace, distance), optimiser.grid.min_horizon)
         # With too small a ρ, the cheapest plan is to stay where it is.
         problem = dataclasses.replace(asked, rho=max(asked.rho, 10 * quickest / design.alpha))
 
@@ -79,11 +79,11 @@ class Search:
             found = self._rival(found, problem, pace, schedule, _ROUNDS)
         best = self._finish(problem, found, pace, nearest)
         if best is not None:
-            solver.workspace.prepare(len(best.times))
-            rho, settings = asked.rho, solver.config.terminal_set
+            optimiser.workspace.prepare(len(best.times))
+            rho, settings = asked.rho, optimiser.config.terminal_set
             while rho * design.alpha < best.horizon and rho < settings.max_rho:
                 rho = min(rho * settings.gamma, settings.max_rho)
-            best = solver.follow(dataclasses.replace(asked, rho=rho), best, 0.0)
+            best = optimiser.follow(dataclasses.replace(asked, rho=rho), best, 0.0)
         return min((plan for plan in (known, best) if plan), key=_price, default=None)
 
     def _climb(
@@ -93,7 +93,7 @@ class Search:
         found: list[Plan] = []
         for rung in range(_RUNGS):
             horizon *= _RUNG
-            effort = self._solver.design_of(problem).effort
+            effort = self._optimiser.design_of(problem).effort
             direct = direct_path(pace, problem.start, nearest, effort, horizon)
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
             meeting = self._meet(problem, pace, horizon, rung)
@@ -106,7 +106,7 @@ class Search:
         self, found: list[Plan], problem: Problem, pace: Pace, schedule: Schedule, rounds: int
     ) -> list[Plan]:
         """`found` with its rivals. A large model gets few: each takes a hundred times as long."""
-        shares, rounds = (_RIVALS[:4], 1) if self._solver.integrator.large else (_RIVALS, rounds)
+        shares, rounds = (_RIVALS[:4], 1) if self._optimiser.integrator.large else (_RIVALS, rounds)
 
         def half(first: int) -> list[Plan]:
             plans = found[:1]
@@ -122,8 +122,8 @@ class Search:
         return sorted(found + ours + theirs, key=_price)
 
     def _meet(self, problem: Problem, pace: Pace, horizon: float, seed: int) -> Path | None:
-        steps = max(math.ceil(0.7 * horizon / self._solver.interval(horizon, pace)), 16)
-        goal = self._solver.design_of(problem).goal
+        steps = max(math.ceil(0.7 * horizon / self._optimiser.interval(horizon, pace)), 16)
+        goal = self._optimiser.design_of(problem).goal
         return self._meetings.path(problem, goal, horizon, steps, seed)
 
     def _add(
@@ -144,19 +144,19 @@ class Search:
         self, problem: Problem, draft: Draft, pace: Pace, schedule: Schedule, ceiling: float
     ) -> Plan | None:
         """The plan that a draft leads to. Wear may ask for a horizon many times the draft's."""
-        solver = self._solver
-        plan = solver.solve(problem, draft, schedule, ceiling)
-        for _ in range(0 if solver.plant.wear is None else _HASTY_RUNGS):
-            if plan is None or not solver.is_stretched(draft.times, plan):
+        optimiser = self._optimiser
+        plan = optimiser.solve(problem, draft, schedule, ceiling)
+        for _ in range(0 if optimiser.plant.wear is None else _HASTY_RUNGS):
+            if plan is None or not optimiser.is_stretched(draft.times, plan):
                 break
             draft = self._draft(path_of(plan), plan.move.target, pace)
-            plan = solver.solve(problem, draft, schedule) or plan
+            plan = optimiser.solve(problem, draft, schedule) or plan
         return plan
 
     def arrives(self, plan: Plan) -> bool:
         """Whether the plan is a whole move, and not the best way to stop short of the goal."""
         shortfall = plan.problem.rho * plan.terminal
-        return self._solver.ends_in_terminal_set(plan) and shortfall < 0.2 * plan.value
+        return self._optimiser.ends_in_terminal_set(plan) and shortfall < 0.2 * plan.value
 
     def _finish(
         self, problem: Problem, found: list[Plan], pace: Pace, nearest: np.ndarray
@@ -177,13 +177,13 @@ class Search:
                 break
             if not finished or rank(plan) > last * (1 + _ROUGH.last):
                 last, draft = rank(plan), self._draft(path_of(plan), plan.move.target, pace)
-                if self._solver.config.effort_reserve:
-                    draft = with_approach(draft, self._solver.plant_of(problem))
-                if (result := self._solver.solve(problem, draft, _FINAL)) is not None:
+                if self._optimiser.config.effort_reserve:
+                    draft = with_approach(draft, self._optimiser.plant_of(problem))
+                if (result := self._optimiser.solve(problem, draft, _FINAL)) is not None:
                     finished.append(result)
         return min(finished, key=rank, default=None)
 
     def _draft(self, path: Path, target: np.ndarray, pace: Pace) -> Draft:
-        grid = self._solver.grid
-        interval = self._solver.interval(max(path[0][-1], grid.min_horizon), pace)
-        return onto_grid(path, target, grid, interval, self._solver.plant, self._box)
+        grid = self._optimiser.grid
+        interval = self._optimiser.interval(max(path[0][-1], grid.min_horizon), pace)
+        return onto_grid(path, target, grid, interval, self._optimiser.plant, self._box)

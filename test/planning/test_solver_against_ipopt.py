@@ -16,7 +16,7 @@ RAIL = {"plant.state_min": [-0.4] + [-np.inf] * 3, "plant.state_max": [0.4] + [n
 def ipopt_price(law, plan):
     """Problem P written out again, with hard state limits."""
     config, plant, design, problem = law.config, law.plant, law.design, plan.problem
-    target, reserve, head = plan.move.target, config.effort_reserve, law._solver.grid.head
+    target, reserve, head = plan.move.target, config.effort_reserve, law._optimiser.grid.head
     opti, lengths = ca.Opti(), np.diff(plan.times)
     x, u = opti.variable(*plan.states.T.shape), opti.variable(*plan.efforts.T.shape)
     over, stretch = opti.variable(*u.shape), opti.variable()

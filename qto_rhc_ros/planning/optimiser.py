@@ -32,7 +32,7 @@ _WARM = Schedule(TOLERANCE, TOLERANCE, 25)
 _COLD = Schedule(0.02, TOLERANCE, 100)
 
 
-class Solver:
+class Optimiser:
     """Solves P for one configuration. Construction designs and compiles."""
 
     def __init__(
