@@ -176,6 +176,11 @@ class Planner:
         return solved
 
 
+def planner_for(config: Config) -> Planner:
+    """A planner of its own, as the solver's process needs. It designs and compiles."""
+    return Planner(Optimiser(config))
+
+
 def _no_convergence(problem: Problem) -> PlanningError:
     return PlanningError(
         f"No plan was found from the state {problem.start.tolist()}, with epsilon = "

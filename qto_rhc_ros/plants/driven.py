@@ -49,16 +49,6 @@ class DrivenPlant:
     short_lag: float
     rubbing: list[int]
 
-    def at_rest(self, state: np.ndarray, effort: np.ndarray) -> np.ndarray:
-        """The state of `plant` when the machine is at `state`, under a steady `effort`."""
-        return np.concatenate([state, effort[self.ramped + self.lagging]])
-
-    def efforts(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        """The efforts asked of the drives, for rows of the states and inputs of `plant`."""
-        n, efforts = len(self.machine.states), np.array(inputs)
-        efforts[..., self.ramped] = states[..., n : n + len(self.ramped)]
-        return efforts
-
 
 def load_driven_plant(config: Config) -> DrivenPlant:
     """Build the machine of `config` with its drives. Raises ModelError or ConfigError."""
@@ -78,8 +68,8 @@ def load_driven_plant(config: Config) -> DrivenPlant:
 def planned_friction(plant: Plant, speed: ca.SX, effort: ca.SX, sliding_speed: ca.SX) -> ca.SX:
     """The share of each joint's friction that plans allow for, with the sign of its speed.
 
-    Commands make up for the rest. They can do that for all of it while the effort is far from
-    its limits, and for none of it at a limit. So a plan is smooth at rest, and exact at full effort.
+    Commands make up for the rest: for all of it while the effort is far from its limits, and for
+    none of it at a limit. So a plan is smooth at rest, and exact at full effort.
     """
     middle, half = (plant.effort_max + plant.effort_min) / 2, _half_range(plant)
     return speed / ca.sqrt(speed**2 + sliding_speed**2) * ((effort - middle) / half) ** 2
@@ -146,6 +136,8 @@ def _joined(driven: DrivenPlant) -> Plant:
         mechanism=bodies,
         constraints=_constraints(driven, x, u, acting),
         wear=wear if wear.any() else None,
+        ramped=tuple(ramped),
+        lagging=tuple(lagging),
     )
 
 
@@ -193,10 +185,10 @@ def _extended(driven: DrivenPlant) -> Config:
     rate_weights = (R.diagonal() * slewing**2)[ramped]
     R[ramped, :] = R[:, ramped] = 0
     R[ramped, ramped] = rate_weights
-    box = driven.at_rest(config.adaptation.box, 2 * limit)  # any effort is inside B
+    box = np.r_[config.adaptation.box, 2 * limit[ramped + lagging]]  # any effort is inside B
     return dataclasses.replace(
         config,
-        goal=driven.at_rest(config.goal, np.zeros(len(limit))),
+        goal=np.r_[config.goal, np.zeros(len(ramped + lagging))],
         cost=dataclasses.replace(config.cost, state_weights=W, effort_weights=R),
         adaptation=dataclasses.replace(config.adaptation, box=box),
     )

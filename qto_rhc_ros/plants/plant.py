@@ -62,6 +62,9 @@ class Plant:
             It is not part of f.
         wear: A price in seconds a second on the square of each entry of (x, u), taken from the
             goal and its holding effort. Unlike L, it holds whatever ε is.
+        ramped: The inputs that are the rate of an effort. Each such effort is a further state,
+            after the machine's own.
+        lagging: The inputs whose effort acts through a lag. Those states come last.
     """
 
     model: ca.Function
@@ -77,6 +80,23 @@ class Plant:
     constraints: Constraints | None = None
     friction: np.ndarray | None = None
     wear: np.ndarray | None = None
+    ramped: tuple[int, ...] = ()
+    lagging: tuple[int, ...] = ()
+
+    @property
+    def own_states(self) -> int:
+        """How many of the states are the machine's, before those of its drives."""
+        return len(self.states) - len(self.ramped) - len(self.lagging)
+
+    def under(self, states: np.ndarray, efforts: np.ndarray) -> np.ndarray:
+        """Rows of the machine's states, with those of drives that steadily give `efforts`."""
+        return np.concatenate([states, efforts[..., [*self.ramped, *self.lagging]]], axis=-1)
+
+    def efforts(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """The efforts asked of the drives, for rows of states and inputs."""
+        first, efforts = self.own_states, np.array(inputs)
+        efforts[..., list(self.ramped)] = states[..., first : first + len(self.ramped)]
+        return efforts
 
     @functools.cached_property
     def values(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 import pytest
 
-from qto_rhc_ros.config.parameter import Derived, Kind
+from qto_rhc_ros.config.parameter import Derived
 from qto_rhc_ros.config.schema import PARAMETERS
 from qto_rhc_ros.config.writing import to_parameters
 
