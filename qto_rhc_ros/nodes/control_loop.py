@@ -20,9 +20,9 @@ from qto_rhc_ros.nodes.listeners import missing_listener
 from qto_rhc_ros.nodes.running import steady_timer
 from qto_rhc_ros.realtime.joints import JointLayout
 from qto_rhc_ros.realtime.mode import Mode
-from qto_rhc_ros.realtime.solver_process import SolverProcess
 from qto_rhc_ros.realtime.status import Status
 from qto_rhc_ros.realtime.supervisor import Supervisor
+from qto_rhc_ros.realtime.worker_process import WorkerProcess
 from qto_rhc_ros.records.record import RecordWriter
 from qto_rhc_ros.records.rows import row_of
 
@@ -47,7 +47,7 @@ class ControlLoop:
         self,
         node: Node,
         law: ControlLaw,
-        solver: SolverProcess,
+        solver: WorkerProcess,
         commands: Publisher,
         on_change: Callable[[], None],
     ) -> None:

@@ -23,8 +23,8 @@ from qto_rhc_ros.nodes import diagnostics, topics
 from qto_rhc_ros.nodes.control_loop import ControlLoop
 from qto_rhc_ros.nodes.parameters import read_config
 from qto_rhc_ros.nodes.running import Stop, run_node, steady_timer
-from qto_rhc_ros.realtime.solver_process import SolverProcess
 from qto_rhc_ros.realtime.supervisor import safe_effort
+from qto_rhc_ros.realtime.worker_process import WorkerProcess
 from qto_rhc_ros.records.output_file import check_writable
 
 _NICENESS = -10
@@ -52,7 +52,7 @@ class ControllerNode(LifecycleNode):
             os.nice(min(_NICENESS - os.nice(0), 0))
         if self._config.simulator.lockstep:
             self.set_parameters([Parameter("use_sim_time", value=True)])
-        self._solver: SolverProcess | None = None
+        self._solver: WorkerProcess | None = None
         self._loop: ControlLoop | None = None
         self._idle_reason = "not configured"
         self._commands = self.create_publisher(
@@ -70,7 +70,7 @@ class ControllerNode(LifecycleNode):
         """Start the solver's process, wait until it has loaded, and listen to the states."""
         self._idle_reason = "starting the solver"
         try:
-            solver = self._solver = SolverProcess(self._config, time.monotonic)
+            solver = self._solver = WorkerProcess(self._config, time.monotonic)
             while not solver.wait_until_ready(_REPORT_PERIOD):
                 if self._stop.requested:
                     self._release("stopping")

@@ -15,9 +15,9 @@ from qto_rhc_ros.errors import ConfigError, QtoRhcError
 from qto_rhc_ros.realtime.freeze import FreezeDetector
 from qto_rhc_ros.realtime.joints import JointLayout, show_names
 from qto_rhc_ros.realtime.mode import Mode
-from qto_rhc_ros.realtime.solver import Solver
 from qto_rhc_ros.realtime.state_table import StateTable
 from qto_rhc_ros.realtime.status import Counts, Status
+from qto_rhc_ros.realtime.worker import Worker
 
 
 class Supervisor:
@@ -36,7 +36,7 @@ class Supervisor:
     def __init__(
         self,
         law: ControlLaw,
-        solver: Solver,
+        worker: Worker,
         send: Callable[[NDArray[np.float64]], None],
         log: Callable[[str], None],
         obstacle: Callable[[], str] = str,
@@ -44,7 +44,7 @@ class Supervisor:
         config = law.config
         self._law = law
         self._config = config
-        self._solver = solver
+        self._worker = worker
         self._send = send
         self._log = log
         self._obstacle = obstacle
@@ -81,7 +81,7 @@ class Supervisor:
         gap, self._last_tick = now - self._last_tick, now
         if gap < 0:
             self._rewind(-gap)
-        self._collect()
+        self._collect(now)
         if self.status.mode is Mode.INACTIVE:
             self.status = Status(Mode.INACTIVE, self.states.problem(now))
             return self.status
@@ -91,8 +91,8 @@ class Supervisor:
                 self._fall_back(now)
                 return self.status
             self._issue(step, now, gap, started)
-            if self._solver.idle:
-                self._solver.submit(self._law.request(now + self._config.sample_time))
+            if self._worker.idle:
+                self._worker.submit(self._law.request(now + self._config.sample_time), now)
         except QtoRhcError as error:
             self._fail(str(error))
             self._fall_back(now)
@@ -145,9 +145,9 @@ class Supervisor:
         if not self._told_of_velocities and (missing := self.states.unmeasured()):
             self._told_of_velocities = True
             self._log(f"no velocity in the states: {show_names(missing)} estimated from positions")
-        if self._law.plan is None and self._solver.idle:
-            self._solver.submit(self._law.request(now))
-            self._collect()
+        if self._law.plan is None and self._worker.idle:
+            self._worker.submit(self._law.request(now), now)
+            self._collect(now)
         if (step := self._sound(self._law.command(now))) is not None:
             return step
         if self._law.plan is not None:  # it gave no usable effort
@@ -164,8 +164,8 @@ class Supervisor:
         within = (plant.effort_min <= step.effort) & (step.effort <= plant.effort_max)
         return step if within.all() else None
 
-    def _collect(self) -> None:
-        outcome = self._solver.poll()
+    def _collect(self, now: float) -> None:
+        outcome = self._worker.poll(now)
         if outcome is None:
             return
         self._solve_seconds = outcome.seconds
@@ -175,7 +175,7 @@ class Supervisor:
             self.counts.failed_solves += 1
             if not self.solver_failure:
                 self._log(f"a solve failed: {outcome.failure}")
-        self.solver_failure = outcome.failure
+        self.solver_failure = str(outcome.failure or "")
 
     def _issue(self, step: Step, now: float, gap: float, started: float) -> None:
         if self._config.dry_run:

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import PlanningError, StateError
-from qto_rhc_ros.realtime.solver import InlineSolver
 from qto_rhc_ros.realtime.status import Status
 from qto_rhc_ros.realtime.supervisor import Supervisor
+from qto_rhc_ros.realtime.worker import InlineWorker
 from qto_rhc_ros.records.record import Row, RunRecord
 from qto_rhc_ros.records.rows import row_of
 from qto_rhc_ros.simulation.ending import Ending
@@ -48,7 +48,7 @@ def simulate(
     messages = max(1, round(config.simulator.rate * delta)) if config.simulator.dropout else 1
     rows = []
     law = ControlLaw(config, progress)
-    solver = InlineSolver(law.planner)
+    solver = InlineWorker(law.planner)
     supervisor = Supervisor(law, solver, machine.command, _LOG.info)
     supervisor.activate()
     if progress is not None:

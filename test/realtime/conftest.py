@@ -5,24 +5,26 @@ import pytest
 
 from benchmarks.examples import Example
 from qto_rhc_ros.control.law import ControlLaw
+from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.realtime.joints import JointLayout
-from qto_rhc_ros.realtime.solver import InlineSolver, Outcome
 from qto_rhc_ros.realtime.supervisor import Supervisor
+from qto_rhc_ros.realtime.worker import InlineWorker, Outcome
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
 START = 1000.0
 
 
-class UnreliableSolver(InlineSolver):
+class UnreliableWorker(InlineWorker):
     """The real solver, until it is told to hang or to fail."""
 
     hanging = failing = False
 
-    def poll(self):
+    def poll(self, now):
         if self.hanging:
             return None
-        outcome = super().poll()
-        return Outcome(None, 0.0, "it failed on purpose") if outcome and self.failing else outcome
+        outcome = super().poll(now)
+        failure = PlanningError("it failed on purpose")
+        return Outcome(None, 0.0, failure) if outcome and self.failing else outcome
 
 
 class Loop:
@@ -31,7 +33,7 @@ class Loop:
         self.machine = SimulatedMachine(config)
         self.law = ControlLaw(config)
         self.layout = JointLayout(config.plant.states)
-        self.solver = UnreliableSolver(self.law.planner)
+        self.solver = UnreliableWorker(self.law.planner)
         self.sent, self.lines, self.now = [], [], START
         self.supervisor = Supervisor(self.law, self.solver, self.send, self.lines.append)
         self.supervisor.activate()

@@ -29,7 +29,7 @@ def _serve(channel: Channel) -> None:
     # Imported late, so that a parent that dies during these slow imports is already followed.
     from qto_rhc_ros.control.planner import Planner
     from qto_rhc_ros.planning.optimiser import Optimiser
-    from qto_rhc_ros.realtime.solver import solve_timed
+    from qto_rhc_ros.realtime.worker import solve_timed
 
     try:
         planner = Planner(Optimiser(_next_message(channel)))

@@ -1,4 +1,4 @@
-"""The solver in a process of its own, since only ending its process stops a solve that hangs."""
+"""The planner in a process of its own, since only ending its process stops a solve that hangs."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from qto_rhc_ros.control.planner import PlanRequest
 from qto_rhc_ros.errors import PlanningError, QtoRhcError
 from qto_rhc_ros.realtime.channel import Channel
 from qto_rhc_ros.realtime.children import child_environment
-from qto_rhc_ros.realtime.solver import Outcome
+from qto_rhc_ros.realtime.worker import Outcome
 
 _RESTART_PAUSE = 1.0  # seconds between starts, for a process that keeps dying
 _RESTART_LIMIT = 60.0  # seconds that a restarted process has, at least, to load
 
 
-class SolverProcess:
-    """A Solver that never blocks its caller. It replaces a process that dies or overruns.
+class WorkerProcess:
+    """A Worker that never blocks its caller. It replaces a process that dies or overruns.
 
     ``clock`` gives monotonic seconds. Create and use it in one thread, which must outlive it.
 
@@ -60,10 +60,10 @@ class SolverProcess:
         if self._channel is not None and not self._ready:
             self._channel.wait(timeout)
         if (outcome := self.poll()) is not None:
-            raise PlanningError(outcome.failure)
+            raise PlanningError(str(outcome.failure))
         return self._ready
 
-    def submit(self, request: PlanRequest) -> None:
+    def submit(self, request: PlanRequest, now: float = 0.0) -> None:
         """Start on a request. Call only while idle."""
         if self._channel is not None:
             self._busy = True
@@ -81,7 +81,7 @@ class SolverProcess:
         self._attend()
         return self._outcome is None and not self.idle
 
-    def poll(self) -> Outcome | None:
+    def poll(self, now: float = 0.0) -> Outcome | None:
         """The outcome of the last request, once. The loss of a process is an outcome too."""
         self._attend()
         outcome, self._outcome = self._outcome, None
@@ -101,7 +101,7 @@ class SolverProcess:
         with theirs:
             try:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-m", f"{__package__}.solver_worker", str(theirs.fileno())],
+                    [sys.executable, "-m", f"{__package__}.worker_program", str(theirs.fileno())],
                     env=environment,
                     stdin=subprocess.DEVNULL,
                     pass_fds=[theirs.fileno()],
@@ -110,7 +110,8 @@ class SolverProcess:
             except OSError as error:
                 ours.close()
                 self._channel = None
-                self._outcome = Outcome(None, 0.0, f"the solver's process can't start: {error}")
+                failure = PlanningError(f"the solver's process can't start: {error}")
+                self._outcome = Outcome(None, 0.0, failure)
                 return
         self._channel.send(self._config)
 
@@ -144,7 +145,8 @@ class SolverProcess:
             self._give_up(f"the solver's process was killed after {self._limit:g} s")
 
     def _give_up(self, reason: str) -> None:
-        self._outcome = Outcome(None, self._clock() - self._since if self._busy else 0.0, reason)
+        seconds = self._clock() - self._since if self._busy else 0.0
+        self._outcome = Outcome(None, seconds, PlanningError(reason))
         self._kill()
 
     def _kill(self) -> None:

@@ -13,7 +13,7 @@ from benchmarks.examples import Example
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.realtime.channel import Channel
-from qto_rhc_ros.realtime.solver_process import SolverProcess
+from qto_rhc_ros.realtime.worker_process import WorkerProcess
 
 CONFIG = Example.PENDULUM.config({}, defaults=True)
 
@@ -43,7 +43,7 @@ def request_near_goal():
 
 def test_dead_and_hung_processes_are_replaced(request_near_goal):
     clock = [0.0]
-    solver = SolverProcess(CONFIG, lambda: clock[0])
+    solver = WorkerProcess(CONFIG, lambda: clock[0])
 
     def solve():
         wait_for(lambda: solver.poll() is None and solver.idle)
@@ -56,7 +56,7 @@ def test_dead_and_hung_processes_are_replaced(request_near_goal):
         pids = [solver.pid]
 
         os.kill(solver.pid, signal.SIGKILL)
-        assert "died" in wait_for(solver.poll).failure
+        assert "died" in str(wait_for(solver.poll).failure)
         assert solver.poll() is None
         assert solver.restarts == 0, "a process that keeps dying must not be restarted in a spin"
         clock[0] += 2
@@ -69,7 +69,7 @@ def test_dead_and_hung_processes_are_replaced(request_near_goal):
         assert solver.poll() is None
         assert solver.working()
         clock[0] += 0.2
-        assert "killed after 10 s" in solver.poll().failure
+        assert "killed after 10 s" in str(solver.poll().failure)
         assert solve().answer is not None
         pids.append(solver.pid)
     finally:
@@ -80,7 +80,7 @@ def test_dead_and_hung_processes_are_replaced(request_near_goal):
 
 def test_process_that_cannot_load_says_why():
     broken = replace(CONFIG, plant=replace(CONFIG.plant, model="/nowhere/model.py:dynamics"))
-    solver = SolverProcess(broken, time.monotonic)
+    solver = WorkerProcess(broken, time.monotonic)
     try:
         with pytest.raises(PlanningError, match=r"model\.py"):
             wait_for(lambda: solver.wait_until_ready(0.1))
