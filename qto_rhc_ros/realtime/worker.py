@@ -36,13 +36,12 @@ class Worker(Protocol):
 class InlineWorker:
     """Solves in the caller's thread, and can hold each outcome back as a slow computer would.
 
-    A solve lasts ``solve_time`` on the loop's clock, and ``search_time`` more if it searched or
-    failed. With neither, every answer is in time.
+    A solve lasts ``solve_time`` seconds on the loop's clock. With none, every answer is in time.
     """
 
-    def __init__(self, planner: Planner, solve_time: float = 0.0, search_time: float = 0.0) -> None:
+    def __init__(self, planner: Planner, solve_time: float = 0.0) -> None:
         self._planner = planner
-        self._solve_time, self._search_time = solve_time, search_time
+        self._solve_time = solve_time
         self._outcome: Outcome | None = None
         self._began = self._ends = 0.0
 
@@ -53,10 +52,8 @@ class InlineWorker:
 
     def submit(self, request: PlanRequest, now: float) -> None:
         """Solve the request now."""
-        self._outcome = outcome = solve_timed(self._planner, request)
+        self._outcome = solve_timed(self._planner, request)
         self._began, self._ends = now, now + self._solve_time - _SAME_TIME
-        if outcome.answer is None or outcome.answer.searched:
-            self._ends += self._search_time
 
     def poll(self, now: float) -> Outcome | None:
         """The outcome of the last request, once its time is over."""

@@ -27,12 +27,11 @@ def _next_message(channel: Channel) -> Any:
 
 def _serve(channel: Channel) -> None:
     # Imported late, so that a parent that dies during these slow imports is already followed.
-    from qto_rhc_ros.control.planner import Planner
-    from qto_rhc_ros.planning.optimiser import Optimiser
+    from qto_rhc_ros.control.planner import planner_for
     from qto_rhc_ros.realtime.worker import solve_timed
 
     try:
-        planner = Planner(Optimiser(_next_message(channel)))
+        planner = planner_for(_next_message(channel))
     except QtoRhcError as error:
         channel.send(error)
         return
