@@ -13,13 +13,31 @@ from qto_rhc_ros.config.parameter import (
     Array,
     Derived,
     Kind,
+    Known,
+    Rule,
     parameter,
 )
 from qto_rhc_ros.config.rules import above, at_least, below
 
+
+def _has_urdf(known: Known) -> bool:
+    return bool(known["plant.model"].lower().endswith((".urdf", ".xacro")))
+
+
 _FROM_URDF = Derived(
     "the URDF's; required for any other model",
-    lambda known: None if known["plant.model"].lower().endswith((".urdf", ".xacro")) else REQUIRED,
+    lambda known: None if _has_urdf(known) else REQUIRED,
+)
+_WITH_URDF = Rule(
+    "given only with a URDF (another model takes plant.constraints)",
+    lambda value, known: _has_urdf(known),
+)
+_BALLS = Rule(
+    "four numbers for each ball, with a radius above 0",
+    lambda values, known: len(values) % 4 == 0 and (values[3::4] > 0).all(),
+)
+_ASSIGNMENTS = Rule(
+    "of the form NAME:=VALUE", lambda texts, known: all(text.find(":=") > 0 for text in texts)
 )
 
 
@@ -29,9 +47,11 @@ class PlantConfig:
     """The machine: its model, the names of its n states and m inputs, and its limits."""
 
     model: str = parameter(
-        Kind.MODEL, "A built-in name, FILE.py:FUNCTION, MODULE:FUNCTION or FILE.urdf.")
+        Kind.MODEL, "A built-in name, FILE.py:FUNCTION, MODULE:FUNCTION, FILE.urdf or FILE.xacro.")
     parameters: Mapping[str, Any] = parameter(
         Kind.KEYWORDS, "Passed to the model as keyword arguments.", {})
+    xacro_args: tuple[str, ...] = parameter(
+        Kind.NAMES, "The arguments of a xacro model, each as NAME:=VALUE.", (), _ASSIGNMENTS)
     states: tuple[str, ...] = parameter(
         Kind.NAMES, "The state x, in order, as ros2_control names its interfaces.",
         REQUIRED, rules.NAME_COUNT, rules.DISTINCT, rules.MEASURABLE)
@@ -84,10 +104,10 @@ class WorkspaceConfig:
     """What the links of a URDF stay out of. Lengths are in metres, in its root frame."""
 
     floor: float | None = parameter(
-        Kind.NUMBER, "A height that moving links stay above.", None)
+        Kind.NUMBER, "A height that moving links stay above.", None, _WITH_URDF)
     spheres: Array | None = parameter(
         Kind.VECTOR, "x, y, z and radius of each ball that links stay out of, as one flat list.",
-        None)
+        None, _WITH_URDF, _BALLS)
     link_radius: float = parameter(
         Kind.NUMBER, "How thick a link is taken to be, about the lines between its joints.",
         0.05, at_least(0))

@@ -1,4 +1,4 @@
-"""How to draw a plant, and the units of its states and inputs. No user's code is run here."""
+"""How to draw a plant, and the units of its states and inputs. No Python model is run here."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from qto_rhc_ros.config.schema import PlantConfig
 from qto_rhc_ros.plants.builtin import BUILTINS, Builtin
 from qto_rhc_ros.plants.names import interface_of, joint_of
+from qto_rhc_ros.plants.urdf.bones import Bones, bones_of
 from qto_rhc_ros.plants.urdf.document import is_urdf
-from qto_rhc_ros.plants.urdf.elements import rotation
-from qto_rhc_ros.plants.urdf.model import state_order
-from qto_rhc_ros.plants.urdf.tree import Joint, JointType, read_joints
+from qto_rhc_ros.plants.urdf.robot import load_robot
+from qto_rhc_ros.plants.urdf.tree import JointType
 
 _TURNING = {"position": "rad", "velocity": "rad/s", "effort": "N·m"}
 _SLIDING = {"position": "m", "velocity": "m/s", "effort": "N"}
@@ -41,8 +41,8 @@ class Skeleton:
 def load_skeleton(config: PlantConfig) -> Skeleton | None:
     """Return the plant's skeleton, or None for a Python model. Raises ModelError."""
     if is_urdf(config.model):
-        joints = read_joints(config.model)
-        return Skeleton(partial(_draw_tree, joints), state_order(joints, config.states))
+        bones = bones_of(load_robot(config))
+        return Skeleton(partial(_draw_bones, bones), list(range(len(config.states))))
     if config.model not in BUILTINS:
         return None
     model = BUILTINS[config.model]
@@ -66,7 +66,7 @@ def units(config: PlantConfig) -> tuple[str, ...]:
     if is_urdf(config.model):
         by_joint = {
             joint.name: _SLIDING if joint.type is JointType.PRISMATIC else _TURNING
-            for joint in read_joints(config.model)
+            for joint in load_robot(config).joints
         }
     elif config.model in BUILTINS:
         by_joint = _builtin_units(BUILTINS[config.model], config)
@@ -100,27 +100,5 @@ def _draw_cart(length: float, rail: Sequence[float], state: np.ndarray) -> np.nd
     return np.array([[[end, 0, 0] for end in rail], *body, _pole(state[0], length, state[1])])
 
 
-def _draw_tree(joints: Sequence[Joint], state: np.ndarray) -> np.ndarray:
-    """Join each joint to its parent, and each last joint to its tool, deepest last."""
-    poses: dict[int | None, tuple[np.ndarray, np.ndarray, int]]
-    poses = {None: (np.eye(3), np.zeros(3), 0)}
-    parents = {joint.parent for joint in joints}
-    bones, ends = [], []
-    for index, joint in enumerate(joints):
-        turn, start, depth = poses[joint.parent]
-        if joint.type is JointType.PRISMATIC:
-            point = start + turn @ (joint.offset + state[index] * joint.axis)
-        else:
-            point = start + turn @ joint.offset
-            turn = turn @ rotation(joint.axis, state[index])
-        poses[index] = (turn, point, depth + 1)
-        bones.append([start, point])
-        if index not in parents:
-            ends.append((depth, [point, point + turn @ _far_end(joint)]))
-    return np.array(bones + [end for _, end in sorted(ends, key=lambda end: end[0])])
-
-
-def _far_end(joint: Joint) -> np.ndarray:
-    """Return the farthest fixed frame; without one, the end of a uniform rod."""
-    frames = [frame for frame in joint.frames if frame.any()]
-    return max(frames, key=lambda frame: frame @ frame, default=2 * joint.inertia.centre)
+def _draw_bones(bones: Bones, state: np.ndarray) -> np.ndarray:
+    return np.asarray(bones.points(state).full().T[bones.ends])

@@ -10,18 +10,27 @@ import numpy as np
 from qto_rhc_ros.config.schema import Config, PlantConfig
 from qto_rhc_ros.errors import ConfigError
 from qto_rhc_ros.plants.builtin import BUILTINS
+from qto_rhc_ros.plants.constraints import constraints_of
 from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.plants.python_parameters import trace_model
 from qto_rhc_ros.plants.python_source import find_function
-from qto_rhc_ros.plants.urdf.document import is_urdf
+from qto_rhc_ros.plants.urdf.document import is_urdf, is_xacro
 from qto_rhc_ros.plants.urdf.model import urdf_plant
-from qto_rhc_ros.plants.urdf.robot import read_robot
+from qto_rhc_ros.plants.urdf.robot import load_robot
 
 
 def load_constrained_plant(config: Config) -> Plant:
     """Build the plant of `config`, with what `plant.constraints` and `workspace.*` ask of it."""
-    return load_plant(config.plant)
+    plant = load_plant(config.plant)
+    return replace(plant, constraints=constraints_of(config, plant))
+
+
+def runs_code(config: PlantConfig) -> bool:
+    """Whether loading this plant runs the user's code: Python, or a xacro file."""
+    if config.constraints:
+        return True
+    return is_xacro(config.model) if is_urdf(config.model) else config.model not in BUILTINS
 
 
 def load_plant(config: PlantConfig) -> Plant:
@@ -74,7 +83,7 @@ def _own_plant(config: PlantConfig) -> Plant:
     """Return the plant with only the limits and angles that the model itself brings."""
     model, states, inputs = config.model, config.states, config.inputs
     if is_urdf(model):
-        return urdf_plant(read_robot(model, states), states, inputs, config.parameters)
+        return urdf_plant(load_robot(config), states, inputs, config.parameters)
     if model in BUILTINS:
         function = BUILTINS[model].model(states, inputs)
         values = BUILTINS[model].parameters(config.parameters)

@@ -9,7 +9,7 @@ import re
 import sys
 import types
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import casadi as ca
@@ -22,7 +22,7 @@ _USE_CASADI = (
     "x and u are CasADi symbols, not numbers: use casadi.sin, casadi.vertcat, casadi.solve and "
     "so on in place of math and NumPy."
 )
-_WRONG_SIZE = re.compile(r"out of bounds|out of range|[Dd]imension|values to unpack")
+_WRONG_SIZE = re.compile(r"out of bounds|out of range|[Dd]imension|values to unpack|positional arg")
 _ADVICE = (
     ("truth value", "Python cannot branch on a symbol: use casadi.if_else, fmin or fmax."),
     ("not iterable", "Split a CasADi vector with casadi.vertsplit(x), or index it."),
@@ -62,7 +62,7 @@ class _Watcher:
         return quote_line(*self._last_return)
 
     def run(
-        self, function: Callable[..., Any], x: ca.SX, u: ca.SX, given: Mapping[str, Any]
+        self, function: Callable[..., Any], symbols: Sequence[ca.SX], given: Mapping[str, Any]
     ) -> Any:
         """Call the function, and watch it unless a real profiler is at work."""
         watching = sys.getprofile() is None
@@ -72,7 +72,7 @@ class _Watcher:
             if watching:
                 sys.setprofile(self)
             try:
-                return function(x, u, **given)
+                return function(*symbols, **given)
             finally:
                 if watching:
                     sys.setprofile(None)
@@ -89,10 +89,36 @@ def trace(
     _check_signature(label, function, parameters)
     x, u = ca.SX.sym("x", n), ca.SX.sym("u", m)
     sizes = f"x has {n} entries, one for each of plant.states, and u has {m}."
+    rates, return_line = call_on_symbols(label, function, [x, u], parameters, sizes)
+    if not isinstance(rates, (ca.SX, ca.DM)):
+        kind = "None" if rates is None else f"a value of type {type(rates).__name__}"
+        raise ModelError(
+            f"{label} returns {kind}, not a CasADi expression.{return_line}\n"
+            "Return casadi.vertcat(...) of the states' rates."
+        )
+    if rates.shape not in ((n, 1), (1, n)):
+        raise WrongSizeError(
+            f"{label} returns {rates.size1()}×{rates.size2()} values, not one rate for each "
+            f"state.{return_line}\n{sizes}"
+        )
+    rates = ca.cse(ca.densify(ca.vec(ca.SX(rates))))
+    dynamics = ca.Function("dynamics", [x, u], [rates], {"allow_free": True})
+    check_expression(label, dynamics, return_line)
+    return dynamics
+
+
+def call_on_symbols(
+    label: str,
+    function: Callable[..., Any],
+    symbols: Sequence[ca.SX],
+    given: Mapping[str, Any],
+    sizes: str,
+) -> tuple[Any, str]:
+    """Return what a user's function returns, and the line where it does. Raises ModelError."""
     watcher = _Watcher()
     try:
         # Copies, because a model may assign to its arguments' entries.
-        rates = watcher.run(function, ca.SX(x), ca.SX(u), parameters)
+        result = watcher.run(function, [ca.SX(symbol) for symbol in symbols], given)
     except (Exception, SystemExit) as error:
         raise _explain(label, error, sizes) from error
     if watcher.conversion:
@@ -100,21 +126,7 @@ def trace(
             f"{label} turns a symbol into a float, which gives NaN.{watcher.conversion}\n"
             f"{_USE_CASADI}"
         )
-    if not isinstance(rates, (ca.SX, ca.DM)):
-        kind = "None" if rates is None else f"a value of type {type(rates).__name__}"
-        raise ModelError(
-            f"{label} returns {kind}, not a CasADi expression.{watcher.return_line}\n"
-            "Return casadi.vertcat(...) of the states' rates."
-        )
-    if rates.shape not in ((n, 1), (1, n)):
-        raise WrongSizeError(
-            f"{label} returns {rates.size1()}×{rates.size2()} values, not one rate for each "
-            f"state.{watcher.return_line}\n{sizes}"
-        )
-    rates = ca.cse(ca.densify(ca.vec(ca.SX(rates))))
-    dynamics = ca.Function("dynamics", [x, u], [rates], {"allow_free": True})
-    _check_expression(label, dynamics, watcher.return_line)
-    return dynamics
+    return result, watcher.return_line
 
 
 def _check_signature(label: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:
@@ -148,7 +160,8 @@ def _explain(label: str, error: BaseException, sizes: str) -> ModelError:
     return ModelError(message + advice)
 
 
-def _check_expression(label: str, dynamics: ca.Function, return_line: str) -> None:
+def check_expression(label: str, dynamics: ca.Function, return_line: str) -> None:
+    """Raise ModelError if a traced function has symbols of its own, or a NaN."""
     if dynamics.has_free():
         raise ModelError(
             f"{label} depends on symbols of its own: {', '.join(dynamics.get_free())}."

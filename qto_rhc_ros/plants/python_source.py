@@ -20,7 +20,7 @@ from qto_rhc_ros.plants.names import suggest
 _LIBRARIES = ("casadi", "numpy", "scipy", "importlib")
 
 
-def find_function(model: str) -> Callable[..., Any]:
+def find_function(model: str, role: str = "The model") -> Callable[..., Any]:
     """Run the file, or import the module, and return the function. Raises ModelError."""
     source, _, name = model.rpartition(":")
     if not source:
@@ -29,17 +29,17 @@ def find_function(model: str) -> Callable[..., Any]:
             f"{', '.join(BUILTINS)}.{suggest(model, BUILTINS)}"
         )
     if source.endswith(".py") and not Path(source).is_file():
-        raise ModelError(f"The model {model} cannot be loaded. No such file: {source}")
+        raise ModelError(f"{role} {model} cannot be loaded. No such file: {source}")
     try:
         # Standard output belongs to the commands, whose JSON a stray print would spoil.
         with contextlib.redirect_stdout(sys.stderr):
             module = _run(source) if source.endswith(".py") else importlib.import_module(source)
     except SyntaxError as error:
         where = quote_line(error.filename or source, error.lineno or 0)
-        raise ModelError(f"The model {model} is not valid Python: {error.msg}{where}") from None
+        raise ModelError(f"{role} {model} is not valid Python: {error.msg}{where}") from None
     except (Exception, SystemExit) as error:
         raise ModelError(
-            f"The model {model} cannot be loaded: {type(error).__name__}: {error}{locate(error)}"
+            f"{role} {model} cannot be loaded: {type(error).__name__}: {error}{locate(error)}"
         ) from error
     function = getattr(module, name, None)
     if not callable(function):

@@ -21,7 +21,8 @@ from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import ModelError, RecordError
 from qto_rhc_ros.plants.loading import load_plant
 from qto_rhc_ros.plants.urdf.document import is_urdf
-from qto_rhc_ros.plants.urdf.tree import JointType, read_joints
+from qto_rhc_ros.plants.urdf.robot import load_robot
+from qto_rhc_ros.plants.urdf.tree import JointType
 from qto_rhc_ros.records.format import (
     column_names,
     comment_line,
@@ -107,7 +108,7 @@ def run_parameters(config: Config) -> dict[str, Any]:
     """
     parameters = to_parameters(config)
     with contextlib.suppress(ModelError):
-        joints = read_joints(config.plant.model) if is_urdf(config.plant.model) else ()
+        joints = load_robot(config.plant).joints if is_urdf(config.plant.model) else ()
         if any(joint.type is JointType.CONTINUOUS for joint in joints):
             plant = load_plant(config.plant)
             parameters["plant.angles"] = list(itertools.compress(plant.states, plant.angles))

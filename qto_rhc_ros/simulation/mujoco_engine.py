@@ -27,7 +27,7 @@ from qto_rhc_ros.plants.urdf.elements import (
     read_pose,
 )
 from qto_rhc_ros.plants.urdf.parameters import parameter_name, parameter_values
-from qto_rhc_ros.plants.urdf.robot import Robot, read_robot
+from qto_rhc_ros.plants.urdf.robot import Robot, load_robot
 from qto_rhc_ros.plants.urdf.tree import last_link
 
 _LONGEST_STEP = 1e-3  # Seconds.
@@ -54,7 +54,7 @@ class MujocoEngine:
         self._mujoco = mujoco = _import_mujoco()
         self._model = model = load_mujoco_model(config)
         self._data = mujoco.MjData(model)
-        self._robot = robot = read_robot(config.model, config.states)
+        self._robot = robot = load_robot(config)
 
         # Each joint has one position and one velocity, so its id is its place in qpos and qvel.
         self._moving = [model.joint(joint.name).id for joint in robot.joints]
@@ -101,12 +101,12 @@ class MujocoEngine:
 def load_mujoco_model(config: PlantConfig) -> Any:
     """Return the MjModel of a URDF's links and joints, without their shapes. Raises ModelError."""
     mujoco = _import_mujoco()
-    robot = read_robot(config.model, config.states)
+    robot = load_robot(config)
     values = parameter_values(robot.joints, config.parameters)
     loaded = last_link(robot.joints).name
     urdf = ElementTree.Element("robot", name="plant")
     compiler = ElementTree.SubElement(ElementTree.SubElement(urdf, "mujoco"), "compiler")
-    for element in read_document(config.model):
+    for element in read_document(config.model, config.xacro_args):
         if element.tag in _PHYSICAL_TAGS:
             element[:] = [child for child in element if child.tag in _PHYSICAL_TAGS[element.tag]]
             if element.tag == "link":

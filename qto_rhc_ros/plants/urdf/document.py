@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -20,7 +21,17 @@ def is_urdf(model: str) -> bool:
     return model.lower().endswith((".urdf", ".xacro"))
 
 
-def read_document(path: str) -> Element:
+def is_xacro(path: str) -> bool:
+    """Whether a robot description needs xacro. A file that can't be read counts by its name."""
+    if path.lower().endswith(".xacro"):
+        return True
+    try:
+        return "<xacro:" in _COMMENT_OR_DECLARATION.sub("", _read_text(path))
+    except ModelError:
+        return False
+
+
+def read_document(path: str, arguments: Sequence[str] = ()) -> Element:
     """Return the file's ``<robot>`` element, or raise ModelError with the line at fault."""
     builder = TreeBuilder()
     # ElementTree's parser resolves namespaces, and Gazebo tags often use undeclared prefixes.

@@ -9,21 +9,12 @@ import casadi as ca
 import numpy as np
 
 from qto_rhc_ros.errors import ModelError
-from qto_rhc_ros.plants.names import joint_of, joint_states
+from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.plants.plant import Mechanism, Plant
 from qto_rhc_ros.plants.urdf.dynamics import dynamics
 from qto_rhc_ros.plants.urdf.parameters import parameter_values
 from qto_rhc_ros.plants.urdf.robot import Robot, refuse_strangers
-from qto_rhc_ros.plants.urdf.tree import Joint, JointType
-
-
-def state_order(joints: Sequence[Joint], states: Sequence[str]) -> list[int]:
-    """Return where in `states` the joints' positions are, and then their velocities."""
-    wanted = joint_states([joint.name for joint in joints])
-    refuse_strangers("plant.states", states, wanted)
-    if missing := [name for name in wanted if name not in states]:
-        raise ModelError(f"plant.states lacks {', '.join(missing)}.")
-    return [list(states).index(name) for name in wanted]
+from qto_rhc_ros.plants.urdf.tree import JointType
 
 
 def urdf_plant(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qto_rhc_ros.config.schema import PlantConfig
 from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.names import joint_of, joint_states, suggest
 from qto_rhc_ros.plants.urdf.tree import Joint, read_joints
@@ -22,6 +23,7 @@ class Robot:
         listed: Which of `joints` are in ``plant.states``.
         order: Where in the state q is, and then its rate.
         locked: The position of every other joint of the file, by name.
+        every: All joints of the file, with none of them locked.
     """
 
     joints: tuple[Joint, ...]
@@ -30,6 +32,7 @@ class Robot:
     gears: np.ndarray
     offsets: np.ndarray
     locked: dict[str, float]
+    every: tuple[Joint, ...]
 
     @property
     def names(self) -> list[str]:
@@ -41,12 +44,17 @@ class Robot:
         return self.gears @ q + self.offsets
 
 
-def read_robot(path: str, states: Sequence[str]) -> Robot:
+def load_robot(config: PlantConfig) -> Robot:
+    """Return the robot of a plant whose model is a URDF, or raise ModelError."""
+    return read_robot(config.model, config.states, config.xacro_args)
+
+
+def read_robot(path: str, states: Sequence[str], arguments: Sequence[str] = ()) -> Robot:
     """Return the robot with these states, or raise ModelError.
 
     A joint that they leave out is locked at zero, or at the nearest position within its range.
     """
-    every = {joint.name: joint for joint in read_joints(path)}
+    every = {joint.name: joint for joint in read_joints(path, None, arguments)}
     refuse_strangers("plant.states", states, joint_states(list(every)))
     names = [name for name in every if name in map(joint_of, states)]
     if missing := [name for name in joint_states(names) if name not in states]:
@@ -69,7 +77,7 @@ def read_robot(path: str, states: Sequence[str]) -> Robot:
         else:
             limits = every[leader].limits
             locked[name] = ratio * min(max(0.0, limits.lower), limits.upper) + offset
-    joints = read_joints(path, locked) if locked else tuple(every.values())
+    joints = read_joints(path, locked, arguments) if locked else tuple(every.values())
     return Robot(
         joints=joints,
         listed=[index for index, joint in enumerate(joints) if joint.name in names],
@@ -77,6 +85,7 @@ def read_robot(path: str, states: Sequence[str]) -> Robot:
         gears=np.array(gears),
         offsets=np.array(offsets),
         locked=locked,
+        every=tuple(every.values()),
     )
 
 

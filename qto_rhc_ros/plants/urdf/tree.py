@@ -76,12 +76,14 @@ class Joint:
         return tuple(link.pose[:3, 3] for link in self.links[1:])
 
 
-def read_joints(path: str, locked: Mapping[str, float] | None = None) -> tuple[Joint, ...]:
+def read_joints(
+    path: str, locked: Mapping[str, float] | None = None, arguments: Sequence[str] = ()
+) -> tuple[Joint, ...]:
     """Return the moving joints of a fixed-base URDF, parents first, or raise ModelError.
 
-    The joints in `locked` count as fixed, at the positions given there.
+    The joints in `locked` count as fixed, at the positions given there. `arguments` are xacro's.
     """
-    robot = read_document(path)
+    robot = read_document(path, arguments)
     try:
         return _walk(robot, locked or {})
     except ModelError as error:
