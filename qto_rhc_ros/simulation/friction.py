@@ -5,7 +5,6 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from qto_rhc_ros.errors import ConfigError
 from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.plants.plant import Plant
 
@@ -18,13 +17,11 @@ def with_friction(plant: Plant, friction: np.ndarray, sample_time: float) -> ca.
 
     The friction is the effort that would stop the joint within a fiftieth of a sample, cut off at
     its size. So a moving joint feels all of it, and a joint at rest does not creep.
-
-    Raises ConfigError if such a joint has no velocity among the states.
     """
     rubbing = np.flatnonzero(friction).tolist()
     if not rubbing:
         return plant.dynamics
-    speeds = [_velocity_index(plant, plant.inputs[index]) for index in rubbing]
+    speeds = [plant.states.index(f"{joint_of(plant.inputs[i])}/velocity") for i in rubbing]
     x, u = plant.dynamics.sx_in()
     acceleration = plant.dynamics(x, u)[speeds]
     mobility = ca.jacobian(acceleration, u)[:, rubbing]
@@ -40,13 +37,3 @@ def with_friction(plant: Plant, friction: np.ndarray, sample_time: float) -> ca.
     net = ca.SX(u)
     net[rubbing] -= drag
     return ca.Function("with_friction", [x, u], [ca.cse(plant.dynamics(x, net))])
-
-
-def _velocity_index(plant: Plant, name: str) -> int:
-    velocity = f"{joint_of(name)}/velocity"
-    if velocity in plant.states:
-        return plant.states.index(velocity)
-    raise ConfigError(
-        f"simulator.friction is not zero for {name}, but friction opposes a velocity and "
-        f"plant.states has no {velocity}."
-    )

@@ -32,15 +32,17 @@ class Integrator:
     jump, such as sign(v), on which no error control ends; fine fixed steps cross it.
     """
 
-    def __init__(self, dynamics: ca.Function, sample_time: float) -> None:
-        self._dynamics = dynamics
+    def __init__(
+        self, dynamics: ca.Function, sample_time: float, tolerance: float = _TOLERANCE
+    ) -> None:
+        self._dynamics, self._tolerance = dynamics, tolerance
         self._sample_time = self._step_size = sample_time
         self._cvodes: ca.Function | None = None
         self._stiff = self._has_jump = False
         n, m = dynamics.size1_in(0), dynamics.size1_in(1)
         self._given, self._found = np.zeros(n + m + 1), np.zeros(n + 1)
         self._x, self._u = self._given[:n], self._given[n:-1]
-        self._function = _explicit_step(dynamics)
+        self._function = _explicit_step(dynamics, tolerance)
         self._buffer, self._evaluate = self._function.buffer()
         self._buffer.set_arg(0, self._given.data)
         self._buffer.set_res(0, self._found.data)
@@ -84,7 +86,7 @@ class Integrator:
 
     def _step_implicitly(self, duration: float) -> bool:
         if self._cvodes is None:
-            self._cvodes = _implicit_flow(self._dynamics)
+            self._cvodes = _implicit_flow(self._dynamics, self._tolerance)
         try:
             end = self._cvodes(x0=self._x, p=np.append(self._u, duration))["xf"]
         except RuntimeError:
@@ -99,7 +101,7 @@ class Integrator:
             self._x[:] = self._found[:-1]
 
 
-def _explicit_step(dynamics: ca.Function) -> ca.Function:
+def _explicit_step(dynamics: ca.Function, tolerance: float) -> ca.Function:
     """Return (x, u, h) → (the next x, its error as a multiple of the tolerance), each stacked."""
     (x, u), h = dynamics.sx_in(), ca.SX.sym("h")
     slopes = [dynamics(x, u)]
@@ -107,16 +109,16 @@ def _explicit_step(dynamics: ca.Function) -> ca.Function:
         end = x + h * sum(weight * slope for weight, slope in zip(weights, slopes, strict=True))
         slopes.append(dynamics(end, u))
     error = h * sum(weight * slope for weight, slope in zip(_ERROR, slopes, strict=True))
-    relative = ca.norm_2(error / (_TOLERANCE * (1 + ca.fabs(x))))
+    relative = ca.norm_2(error / (tolerance * (1 + ca.fabs(x))))
     return ca.Function("step", [ca.vertcat(x, u, h)], [ca.densify(ca.vertcat(end, relative))])
 
 
-def _implicit_flow(dynamics: ca.Function) -> ca.Function:
+def _implicit_flow(dynamics: ca.Function, tolerance: float) -> ca.Function:
     (x, u), duration = dynamics.sx_in(), ca.SX.sym("duration")
     problem = {"x": x, "p": ca.vertcat(u, duration), "ode": duration * dynamics(x, u)}
     options = {
-        "abstol": _TOLERANCE / 10,
-        "reltol": _TOLERANCE / 10,
+        "abstol": tolerance / 10,
+        "reltol": tolerance / 10,
         "max_num_steps": 10_000,
         "disable_internal_warnings": True,
         "show_eval_warnings": False,

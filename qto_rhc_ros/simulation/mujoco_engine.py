@@ -75,6 +75,10 @@ class MujocoEngine:
         model.dof_solimp[:, :2] = model.eq_solimp[:, :2] = 0.9999
         model.dof_solref[:, 0] = model.eq_solref[:, 0] = 2 * self._step
 
+    def remove_inertia(self, inputs: list[int], inertia: np.ndarray) -> None:
+        """Take from these inputs' joints the inertia of motors that are simulated elsewhere."""
+        self._model.dof_armature[[self._driven[index] for index in inputs]] -= inertia
+
     def advance(self, state: np.ndarray, effort: np.ndarray, duration: float) -> np.ndarray:
         """Return the state `duration` seconds on, or raise ModelError if the motion diverges."""
         mujoco, model, data = self._mujoco, self._model, self._data
