@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.adaptation import first_epsilon, next_epsilon, relaxed_rho
 from qto_rhc_ros.control.hand_over import HandOver, distance
 from qto_rhc_ros.control.overshoot import Overshoots
