@@ -49,6 +49,10 @@ class ControlLaw:
     def reset(self) -> None:
         """Forgets the estimate and the plan, and keeps the goal."""
         self._estimator.reset()
+        self.drop_plan()
+
+    def drop_plan(self) -> None:
+        """Forgets the plan, and keeps the estimate and the goal."""
         self._run += 1
         self._answer: PlanAnswer | None = None
         self._origin: float | None = None  # the zero of the plans' clock; the first plan sets it
@@ -95,11 +99,15 @@ class ControlLaw:
         Raises:
             StateError: A value is absurd, or `whole` is set and one that can't be inferred is NaN.
         """
-        self._estimator.observe(self._measurement(values, whole), time)
+        self._estimator.observe(self.measurement(values, whole), time)
 
     def applied(self, effort: np.ndarray, now: float) -> None:
         """Notes an effort that was sent in place of a `command`."""
         self._estimator.applied(effort, now)
+
+    def predict(self, now: float) -> np.ndarray:
+        """The state on which a command that is sent now will act."""
+        return self._estimator.state_at(now + self._estimator.delay)
 
     def request(self, at: float) -> PlanRequest:
         """Asks for the plan of the command that will be sent at time `at`."""
@@ -168,7 +176,8 @@ class ControlLaw:
         """Whether the LQ law is known to work here: Ω at its largest."""
         return bool(error @ self.design.riccati @ error <= self.design.max_alpha)
 
-    def _measurement(self, values: ArrayLike, whole: bool) -> np.ndarray:
+    def measurement(self, values: ArrayLike, whole: bool) -> np.ndarray:
+        """The values as a state. Raises `StateError` as `observe` does, and changes nothing."""
         state = self._vector(values, "state")
         for index, value in enumerate(state.tolist()):
             if abs(value) > MAX_STATE or (

@@ -8,16 +8,17 @@ from collections.abc import Callable
 
 import numpy as np
 from rclpy.node import Node
-from rclpy.publisher import Publisher
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from qto_rhc_ros.control.law import ControlLaw
-from qto_rhc_ros.errors import QtoRhcError, RecordError
+from qto_rhc_ros.errors import RecordError
 from qto_rhc_ros.nodes import messages, topics
-from qto_rhc_ros.nodes.listeners import missing_listener
-from qto_rhc_ros.nodes.running import steady_timer
+from qto_rhc_ros.nodes.commands import CommandLink
+from qto_rhc_ros.nodes.goal_port import GoalPort
+from qto_rhc_ros.nodes.running import ros_time, steady_timer
+from qto_rhc_ros.realtime.goals import Goals
 from qto_rhc_ros.realtime.joints import JointLayout
 from qto_rhc_ros.realtime.mode import Mode
 from qto_rhc_ros.realtime.status import Status
@@ -27,6 +28,9 @@ from qto_rhc_ros.records.record import RecordWriter
 from qto_rhc_ros.records.rows import row_of
 
 _PLAN_PERIOD = 0.1  # seconds between published plans
+_GUARD_PERIOD = 0.05  # seconds between holding efforts
+_GOAL_PERIOD = 0.008  # seconds between looks for goals
+_BRAKING_LIMIT = 4.5  # wall seconds; `ros2 launch` waits five before it sends a stronger signal
 _SHARED_DEPTH = 16
 _BURST = 0.025  # seconds of short steps between two turns of the executor
 _LINGER = 0.35  # of δ: the most that a short step waits for a plan that is nearly there
@@ -48,7 +52,8 @@ class ControlLoop:
         node: Node,
         law: ControlLaw,
         solver: WorkerProcess,
-        commands: Publisher,
+        link: CommandLink,
+        port: GoalPort,
         on_change: Callable[[], None],
     ) -> None:
         config = law.config
@@ -57,22 +62,22 @@ class ControlLoop:
         self._solver = solver
         self._on_change = on_change
         self._layout = JointLayout(config.plant.states)
+        self._link, self._port = link, port
         self.supervisor = Supervisor(
             law,
             solver,
-            lambda effort: commands.publish(Float64MultiArray(data=effort.tolist())),
+            link.send,
             lambda line: node.get_logger().warning(line),
-            lambda: missing_listener(node, commands, config),
+            link.missing_listener,
         )
         self._record = RecordWriter(config.record, config) if config.record else None
         self._record_time = 0.0
         self._recorded_at = self._ticked_at = self._plan_sent_at = self._clock_seen = math.nan
+        self._guard_told_at = self._goals_taken_at = math.nan
         self._patience_ends = 0.0
         self._due = time.monotonic()
         self._plans = node.create_publisher(JointTrajectory, "~/plan", topics.reliable())
-        self._goals = node.create_subscription(
-            JointState, "~/goal", self._on_goal, topics.reliable(depth=10)
-        )
+        self._goals = port.goals = Goals(law, self.supervisor, port.answer)
         self._states = node.create_subscription(
             JointState, topics.STATES, self._on_state, topics.best_effort()
         )
@@ -85,22 +90,30 @@ class ControlLoop:
         else:
             self._timer = steady_timer(node, config.sample_time, self._tick_in_a_burst)
 
-    def now(self) -> float:
-        """The ROS clock in seconds."""
-        return float(self._node.get_clock().now().nanoseconds / 1_000_000_000)
+    def activate(self) -> None:
+        """Take control, afresh."""
+        self.supervisor.activate()
+        self._goals.update(ros_time(self._node))
 
     def deactivate(self) -> None:
-        """Leave the safe effort as the last command, in the record too."""
-        status = self.supervisor.deactivate()
+        """Stop as ``safety.stop`` says, and leave a constant effort, in the record too."""
+        try:
+            if self._law.config.safety.stop == "hold":
+                self._brake()
+        finally:
+            status, now = self.supervisor.deactivate(), ros_time(self._node)
+            if status.effort is not None:
+                self._link.repeat_last()
         if not math.isnan(self._recorded_at):
-            self._append(self.now(), status)
+            self._append(now, status)
+        self._goals.update(now)
 
     def close(self) -> None:
         """Deactivate, leave the topics and finish the record."""
         self.deactivate()
         self._node.destroy_timer(self._timer)
         self._node.destroy_subscription(self._states)
-        self._node.destroy_subscription(self._goals)
+        self._port.goals = None
         self._node.destroy_publisher(self._plans)
         try:
             if self._record is not None:
@@ -110,20 +123,26 @@ class ControlLoop:
 
     def _on_state(self, message: JointState) -> None:
         stamp = messages.seconds(message.header.stamp)
-        self.supervisor.states.receive(messages.joint_values(message), stamp, self.now())
+        self.supervisor.states.receive(messages.joint_values(message), stamp, ros_time(self._node))
 
-    def _on_goal(self, message: JointState) -> None:
-        try:
-            goal = self._layout.with_positions(self._law.goal, messages.joint_values(message))
-            if not np.array_equal(goal, self._law.goal):
-                self._law.set_goal(goal)
-                self._node.get_logger().info(f"new goal: {goal.tolist()}")
-        except QtoRhcError as error:
-            self._node.get_logger().error(f"goal refused: {error}", throttle_duration_sec=1.0)
+    def _brake(self) -> None:
+        """Go on ticking until the machine is at rest. The executor stands still meanwhile."""
+        node, delta = self._node, self._law.config.sample_time
+        clocks = [each for each in node.subscriptions if each.msg_type is Clock]
+        self.supervisor.stop()
+        end = time.monotonic() + _BRAKING_LIMIT
+        while self.supervisor.braking and time.monotonic() < end:
+            for subscription in clocks:
+                topics.take_waiting(subscription)
+            wait = self._ticked_at + delta - ros_time(node)
+            if 1e-3 * delta < wait <= 2 * delta:
+                time.sleep(min(wait, _LOCKSTEP_POLL))
+            else:
+                self._command()
 
     def _tick_in_lockstep(self) -> None:
         """Tick once for each value of /clock, when its state and its plan have both come."""
-        now = self.now()
+        now = ros_time(self._node)
         if now != self._clock_seen:
             self._clock_seen, self._patience_ends = now, time.monotonic() + _LOCKSTEP_PATIENCE
         if now == self._ticked_at and self.supervisor.status.effort is not None:
@@ -147,12 +166,25 @@ class ControlLoop:
             self._due += delta * (1 + max(time.monotonic() - self._due, 0.0) // delta)
             self._tick()
 
-    def _tick(self) -> None:
+    def _command(self) -> Status:
+        """Read the states, send an effort, and keep the record and the guard up to date."""
         topics.take_waiting(self._states)
-        now = self._ticked_at = self.now()
-        before = self.supervisor.status
+        now = self._ticked_at = ros_time(self._node)
         status = self.supervisor.tick(now)
         self._append(now, status)
+        if status.effort is not None and not 0 <= now - self._guard_told_at < _GUARD_PERIOD:
+            self._guard_told_at = now
+            if self._link.guard_asks:
+                self._link.tell_guard(self.supervisor.parting_effort())
+        return status
+
+    def _tick(self) -> None:
+        before, status = self.supervisor.status, self._command()
+        now = self._ticked_at
+        self._goals.update(now)
+        if not 0 <= now - self._goals_taken_at < _GOAL_PERIOD:
+            self._goals_taken_at = now
+            self._port.take_waiting()
         if (status.mode is Mode.FAULT, bool(status.reason)) != (
             before.mode is Mode.FAULT,
             bool(before.reason),

@@ -15,15 +15,17 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
-from std_msgs.msg import Float64MultiArray
 
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError
 from qto_rhc_ros.nodes import diagnostics, topics
+from qto_rhc_ros.nodes.commands import CommandLink
 from qto_rhc_ros.nodes.control_loop import ControlLoop
+from qto_rhc_ros.nodes.goal_port import GoalPort
 from qto_rhc_ros.nodes.parameters import read_config
-from qto_rhc_ros.nodes.running import Stop, run_node, steady_timer
-from qto_rhc_ros.realtime.supervisor import safe_effort
+from qto_rhc_ros.nodes.running import Stop, ros_time, run_node, steady_timer
+from qto_rhc_ros.realtime.concerns import concerns
+from qto_rhc_ros.realtime.fallback import Fallback
 from qto_rhc_ros.realtime.worker_process import WorkerProcess
 from qto_rhc_ros.records.output_file import check_writable
 
@@ -46,7 +48,7 @@ class ControllerNode(LifecycleNode):
         if self._config.record:
             check_writable(self._config.record)
         self._law = ControlLaw(self._config, lambda line: self.get_logger().info(line))
-        safe_effort(self._law)
+        Fallback(self._law)  # refuses unfit `safety` parameters
         # Where the user may, run ahead of other programs. The solver's process inherits it.
         with contextlib.suppress(PermissionError):
             os.nice(min(_NICENESS - os.nice(0), 0))
@@ -55,9 +57,10 @@ class ControllerNode(LifecycleNode):
         self._solver: WorkerProcess | None = None
         self._loop: ControlLoop | None = None
         self._idle_reason = "not configured"
-        self._commands = self.create_publisher(
-            Float64MultiArray, topics.COMMANDS, topics.reliable()
-        )
+        self._failed = False
+        self._concerns_logged: set[str] = set()
+        self._link = CommandLink(self, self._config)
+        self._port = GoalPort(self, lambda: ros_time(self))
         self._diagnostics = self.create_publisher(
             DiagnosticArray, "/diagnostics", topics.reliable(depth=10)
         )
@@ -68,7 +71,7 @@ class ControllerNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Start the solver's process, wait until it has loaded, and listen to the states."""
-        self._idle_reason = "starting the solver"
+        self._idle_reason, self._failed = "starting the solver", False
         try:
             solver = self._solver = WorkerProcess(self._config, time.monotonic)
             while not solver.wait_until_ready(_REPORT_PERIOD):
@@ -76,10 +79,12 @@ class ControllerNode(LifecycleNode):
                     self._release("stopping")
                     return TransitionCallbackReturn.FAILURE
                 self._report()
-            self._loop = ControlLoop(self, self._law, solver, self._commands, self._report)
+            self._loop = ControlLoop(self, self._law, solver, self._link, self._port, self._report)
         except Exception as error:  # rclpy would swallow it without a word
             self._release(f"configuring failed: {error}")
+            self._failed = True
             self.get_logger().error(self._idle_reason)
+            self._report()
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
 
@@ -87,12 +92,12 @@ class ControllerNode(LifecycleNode):
         """Take control, afresh. This clears a fault."""
         if self._loop is None:
             return TransitionCallbackReturn.FAILURE
-        self._loop.supervisor.activate()
+        self._loop.activate()
         self.get_logger().info("active, as a dry run" if self._config.dry_run else "active")
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        """Send the safe effort, and then nothing."""
+        """Stop as `safety.stop` says, and then send nothing."""
         if self._loop is not None:
             self._loop.deactivate()
         self._report()
@@ -106,11 +111,11 @@ class ControllerNode(LifecycleNode):
     on_shutdown = on_error = on_cleanup
 
     def _finish(self) -> None:
-        """Leave the safe effort as the last command, and no process behind."""
+        """Stop as `safety.stop` says, and leave no process behind."""
         self._release("stopped")
         self._report()
         with contextlib.suppress(RuntimeError):  # not every middleware can wait
-            self._commands.wait_for_all_acked(Duration(seconds=_LAST_COMMAND_WAIT))
+            self._link.publisher.wait_for_all_acked(Duration(seconds=_LAST_COMMAND_WAIT))
 
     def _autostart(self) -> None:
         self._autostart_timer.cancel()
@@ -132,14 +137,19 @@ class ControllerNode(LifecycleNode):
     def _report(self) -> None:
         name = self.get_fully_qualified_name().removeprefix("/")
         if self._loop is None or self._solver is None:
-            entry = diagnostics.idle_entry(name, self._idle_reason)
+            entry = diagnostics.idle_entry(name, self._idle_reason, self._failed)
         else:
+            found = concerns(self._loop.supervisor, self._config.sample_time)
+            for kind in found.keys() - self._concerns_logged:
+                self._concerns_logged.add(kind)
+                self.get_logger().warning(found[kind])
             entry = diagnostics.running_entry(
                 name,
                 self._loop.supervisor,
-                self._loop.now(),
+                ros_time(self),
                 self._solver.restarts,
                 self._config.dry_run,
+                "; ".join(found.values()),
             )
         message = DiagnosticArray(status=[entry])
         message.header.stamp = self.get_clock().now().to_msg()

@@ -26,7 +26,14 @@ from qto_rhc_ros.records.record import Row, RunRecord
 from qto_rhc_ros.simulation.ending import Ending
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
-_PACKAGES = ("rclpy", "sensor_msgs", "diagnostic_msgs", "trajectory_msgs", "visualization_msgs")
+_PACKAGES = (
+    "rclpy",
+    "std_srvs",
+    "sensor_msgs",
+    "diagnostic_msgs",
+    "trajectory_msgs",
+    "visualization_msgs",
+)
 _POLL_PERIOD = 0.05  # seconds
 _SILENCE_LIMIT = 60.0  # seconds without a command, besides three solver timeouts
 _EXIT_LIMIT = 15.0  # seconds

@@ -12,17 +12,22 @@ from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.realtime.joints import JointLayout, JointValues
 
-_BILLION = 1_000_000_000
+BILLION = 1_000_000_000
+
+
+def nanoseconds(stamp: Time) -> int:
+    """A stamp in nanoseconds."""
+    return int(stamp.sec * BILLION + stamp.nanosec)
 
 
 def seconds(stamp: Time) -> float:
     """A stamp in seconds."""
-    return float((stamp.sec * _BILLION + stamp.nanosec) / _BILLION)
+    return nanoseconds(stamp) / BILLION
 
 
 def stamp_at(time: float) -> Time:
     """The stamp for a time in seconds."""
-    sec, nanosec = divmod(round(time * _BILLION), _BILLION)
+    sec, nanosec = divmod(round(time * BILLION), BILLION)
     return Time(sec=sec, nanosec=nanosec)
 
 

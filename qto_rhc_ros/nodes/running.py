@@ -50,6 +50,11 @@ def steady_timer(node: Any, period: float, callback: Callable[[], None]) -> Any:
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
+def ros_time(node: Any) -> float:
+    """The node's clock in seconds."""
+    return float(node.get_clock().now().nanoseconds / 1_000_000_000)
+
+
 def run_node(name: str, create: Callable[[str, Stop], Any]) -> int:
     """Spin ``create(name, stop)`` until it is stopped, and return the process's exit status."""
     stop = Stop()

@@ -27,7 +27,7 @@ _HELD_STEP_PERIOD = 5.0  # wall seconds between steps of the clock while the pla
 
 
 class SimulatorNode(Node):
-    """Holds the plant until the first command, then runs it in real time or in lockstep.
+    """Runs the plant in real time or in lockstep; with ``simulator.held``, from the first command.
 
     In lockstep it owns ``/clock``, and each command advances the plant by one sample time.
     """
@@ -37,13 +37,14 @@ class SimulatorNode(Node):
         config = self._config = read_config(self)
         self._stop = stop
         self._machine = SimulatedMachine(config)
-        self._layout = JointLayout(config.plant.states)
+        self._layout = JointLayout(config.plant.states, config.plant.unmeasured)
         if (skeleton := load_skeleton(config.plant)) is not None:
             LiveView(self, config, self._machine, skeleton)
         path = config.simulator.record
         self._record = RecordWriter(path, config) if path else None
         stop.last_acts.callback(self._close_record)
-        self._started_at: float | None = None
+        self._started_at = None if config.simulator.held else time.monotonic()
+        self._commanded_at = math.inf  # the machine's time at the first command
         self.create_subscription(
             Float64MultiArray, topics.COMMANDS, self._on_command, topics.reliable()
         )
@@ -54,7 +55,7 @@ class SimulatorNode(Node):
             self._step_clock()
             steady_timer(self, _REPEAT_PERIOD, self._publish_step)
             # Otherwise a dropped first state, or a dry run, would stop the clock for ever.
-            self._held_timer = steady_timer(self, _HELD_STEP_PERIOD, self._step_clock)
+            self._held_timer = steady_timer(self, _HELD_STEP_PERIOD, self._step_uncommanded)
         else:
             steady_timer(self, 1 / config.simulator.rate, self._publish_now)
 
@@ -77,6 +78,7 @@ class SimulatorNode(Node):
             return
         if self._started_at is None:
             self._started_at = time.monotonic()
+        self._commanded_at = min(self._commanded_at, self._machine.time)
         if self._record is not None:
             state, nan = np.array(self._machine.state), math.nan
             self._record.append(Row(self._machine.time, state, effort, nan, nan, nan, nan, "", nan))
@@ -87,7 +89,7 @@ class SimulatorNode(Node):
 
     def _advance(self, until: float) -> None:
         self._machine.advance(until)
-        if 0 < self._config.simulator.duration < until - 1e-9:
+        if 0 < self._config.simulator.duration < until - self._commanded_at - 1e-9:
             self._stop.requested = True
 
     def _measure(self, stamp: object) -> JointState | None:
@@ -103,6 +105,11 @@ class SimulatorNode(Node):
         self._catch_up()
         if (message := self._measure(stamp)) is not None:
             self._states.publish(message)
+
+    def _step_uncommanded(self) -> None:
+        if not self._config.simulator.held:
+            self._advance(self._machine.time + self._config.sample_time)
+        self._step_clock()
 
     def _step_clock(self) -> None:
         self._clock_steps += 1  # never zero, which means that no time has been received

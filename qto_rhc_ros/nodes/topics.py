@@ -1,10 +1,24 @@
 """The topics that the nodes share."""
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 STATES = "joint_states"
 COMMANDS = "effort_controller/commands"
+
+
+def holding(commands: str) -> str:
+    """Where the guard hears what holds the pose. It follows a remapping of the command topic."""
+    return f"{commands}/holding"
+
+
+def latched() -> QoSProfile:
+    """Reliable delivery of the newest message, to those that subscribe later too."""
+    return QoSProfile(
+        depth=1,
+        reliability=ReliabilityPolicy.RELIABLE,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL,
+    )
 
 
 def reliable(depth: int = 1) -> QoSProfile:

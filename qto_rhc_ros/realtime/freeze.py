@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.estimation.estimator import Estimate
+from qto_rhc_ros.plants.drives import drives_of
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.realtime.joints import JointLayout
 
@@ -41,12 +43,14 @@ class FreezeDetector:
     friction could not have prevented adds up to more than a tenth of B.
     """
 
-    def __init__(self, plant: Plant, box: NDArray[np.float64], timeout: float) -> None:
+    def __init__(self, plant: Plant, config: Config) -> None:
         self._plant = plant
-        self._joints = JointLayout(plant.states).joints
-        self._hidden = _BOX_SHARE * box
-        self._timeout = timeout
-        self._friction = np.diag(_FRICTION_SHARE * (plant.effort_max - plant.effort_min) / 2)
+        self._joints = JointLayout(plant.states, config.plant.unmeasured).joints
+        self._hidden = _BOX_SHARE * config.adaptation.box
+        self._timeout = config.safety.frozen_timeout
+        self._drives = drives = drives_of(config, plant)
+        half = (plant.effort_max - plant.effort_min) / 2
+        self._friction = np.diag(_FRICTION_SHARE * half + drives.friction)
         self.clear()
 
     def clear(self) -> None:
@@ -98,6 +102,11 @@ class FreezeDetector:
         joints = ", ".join(sorted(self._frozen))
         return f"frozen states: the values of {joints} stay the same while they should move"
 
+    def estimate_before(self) -> Estimate | None:
+        """The estimate from before a joint froze, which has misled the filter since; else None."""
+        frozen = [self._standstills[joint] for joint in self._frozen]
+        return min(frozen, key=lambda still: still.since).estimate if frozen else None
+
     def _integrate(
         self, still: _Standstill, indices: list[int], now: float, state: NDArray[np.float64]
     ) -> None:
@@ -105,7 +114,8 @@ class FreezeDetector:
         # A joint whose position stands still, and which has no speed sensor, claims to be at rest.
         state[indices] = np.nan_to_num([self._values[index] for index in indices])
         elapsed = now - still.looked_at
-        effort = still.estimate.gain * still.impulse / elapsed + still.estimate.load
+        effort = still.impulse / elapsed + self._drives.gravity(state).full().ravel()
+        effort = still.estimate.gain * effort + still.estimate.load
         efforts = np.vstack([effort, effort + self._friction]).T
         rates = np.array(self._plant.dynamics(state, efforts))
         explained = np.abs(rates[:, 1:] - rates[:, :1]).sum(axis=1)

@@ -31,19 +31,23 @@ class JointLayout:
 
     Attributes:
         states: The names, in the order of x.
-        joints: Each joint's indices in x.
-        inferable: For each state, whether it is a velocity whose position is a state too.
+        joints: Each joint's indices in x, but for those in ``unmeasured``, which no message has.
+        inferable: For each state, whether control can do without it: it is unmeasured, or a
+            velocity whose position is measured.
     """
 
-    def __init__(self, states: Sequence[str]) -> None:
+    def __init__(self, states: Sequence[str], unmeasured: Sequence[str] = ()) -> None:
         self.states = tuple(states)
         self._interfaces = [interface_of(name) for name in states]
         self.joints: dict[str, list[int]] = {}
         self.inferable: list[bool] = []
         for index, name in enumerate(states):
             joint, interface = joint_of(name), interface_of(name)
-            self.joints.setdefault(joint, []).append(index)
-            self.inferable.append(interface == "velocity" and f"{joint}/position" in states)
+            if name not in unmeasured:
+                self.joints.setdefault(joint, []).append(index)
+            position = f"{joint}/position"
+            has_position = position in states and position not in unmeasured
+            self.inferable.append(name in unmeasured or (interface == "velocity" and has_position))
 
     def unpack(self, message: JointValues) -> dict[str, list[float]]:
         """The values of each of the plant's joints in the message; NaN where an array is empty.

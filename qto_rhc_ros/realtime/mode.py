@@ -2,6 +2,8 @@
 
 from enum import Enum
 
+from qto_rhc_ros.control.step import Source, Step
+
 
 class Mode(Enum):
     """Where the effort of a step comes from."""
@@ -13,4 +15,16 @@ class Mode(Enum):
     HOLDING = "holding"  # a fresh plan, with ε = 1
     TRACKING = "tracking"  # an older plan, with feedback around it
     LQ = "lq"  # the LQ law, inside Ω with no fresh plan
-    FAULT = "fault"  # the safe effort
+    STOPPED = "stopped"  # braking and holding, on request
+    FAULT = "fault"  # what `safety.stop` says
+
+
+def mode_of(step: Step, initial_epsilon: float) -> Mode:
+    """The mode of a step of the control law."""
+    if step.source is Source.LQ:
+        return Mode.LQ
+    if step.source is Source.TRACKING:
+        return Mode.TRACKING
+    if step.epsilon >= 1:
+        return Mode.HOLDING
+    return Mode.ADAPTING if step.epsilon > initial_epsilon else Mode.TIME_OPTIMAL

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qto_rhc_ros.config.rules import MAX_STATE
 from qto_rhc_ros.errors import StateError
 from qto_rhc_ros.realtime.joints import JointLayout, JointValues, show_names
+from qto_rhc_ros.realtime.status import RecentShare
 
 
 class StateTable:
@@ -20,6 +21,7 @@ class StateTable:
         dropped: Messages that were dropped, whole or in part.
         clock_offset: The last stamp minus its time of arrival; negative by the latency.
         shared_topic: Whether a message has come that lacked one of the plant's joints.
+        repeats: The recent share of calls of ``take`` at which the oldest state was no newer.
     """
 
     def __init__(self, layout: JointLayout, timeout: float) -> None:
@@ -37,7 +39,8 @@ class StateTable:
         self._values = [math.nan] * size
         self._stamps = [-math.inf] * size
         self._unread: set[int] = set()
-        self._read_until = -math.inf
+        self._read_until = self._oldest = self._oldest_taken = -math.inf
+        self.repeats = RecentShare()
         self._last_names: Sequence[str] | None = None
         self._refusal = ""
         self._refused_at = -math.inf
@@ -65,6 +68,9 @@ class StateTable:
 
         The times never fall from one call to the next, and none is after ``now``.
         """
+        if now - self._oldest <= self._timeout:
+            self.repeats.add(self._oldest == self._oldest_taken)
+            self._oldest_taken = self._oldest
         samples: dict[float, NDArray[np.float64]] = {}
         for index in self._unread:
             if now - self._stamps[index] > self._timeout:
@@ -83,12 +89,12 @@ class StateTable:
 
     def age(self, now: float) -> float:
         """Seconds since the stamp of the oldest state that control needs; inf if one never came."""
-        return now - min(self._stamps[index] for index in self._needed)
+        return now - self._oldest
 
     def unmeasured(self) -> list[str]:
-        """The states of which no measurement has come."""
-        stamps = zip(self._layout.states, self._stamps, strict=True)
-        return [name for name, stamp in stamps if stamp == -math.inf]
+        """The states of which a measurement could come, and none has."""
+        indices = sorted(index for joint in self._layout.joints.values() for index in joint)
+        return [self._layout.states[i] for i in indices if self._stamps[i] == -math.inf]
 
     def problem(self, now: float) -> str:
         """Why the states are unfit for control at ``now``; empty if they are fit."""
@@ -129,6 +135,7 @@ class StateTable:
                 if stamp > self._stamps[index] and not math.isnan(value):
                     self._values[index], self._stamps[index] = value, stamp
                     self._unread.add(index)
+        self._oldest = min(map(self._stamps.__getitem__, self._needed), default=stamp)
         if refusal:
             self._refuse(refusal, now)
 

@@ -1,4 +1,4 @@
-"""Runs the control law against the clock, and falls back to the safe effort."""
+"""Runs the control law against the clock, and stops the machine when that can't go on."""
 
 from __future__ import annotations
 
@@ -11,26 +11,32 @@ from numpy.typing import NDArray
 
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.control.step import Source, Step
-from qto_rhc_ros.errors import ConfigError, QtoRhcError
+from qto_rhc_ros.errors import MachineError, QtoRhcError
+from qto_rhc_ros.realtime.fallback import Fallback
 from qto_rhc_ros.realtime.freeze import FreezeDetector
 from qto_rhc_ros.realtime.joints import JointLayout, show_names
-from qto_rhc_ros.realtime.mode import Mode
+from qto_rhc_ros.realtime.mode import Mode, mode_of
+from qto_rhc_ros.realtime.solves import Solves
 from qto_rhc_ros.realtime.state_table import StateTable
 from qto_rhc_ros.realtime.status import Counts, Status
 from qto_rhc_ros.realtime.worker import Worker
+
+_IDLE = (Mode.INACTIVE, Mode.WAITING, Mode.STOPPED, Mode.FAULT)
 
 
 class Supervisor:
     """Decides what is sent at each sample time. Feed ``states``, and call ``tick`` every δ.
 
     ``send`` gets each effort, always finite and within the limits, and none in a dry run. Nothing
-    is sent before the first plan; after it, every tick sends until ``deactivate``. ``log`` gets
-    the few lines that a person should read. ``obstacle`` says why control may not begin yet, if so.
+    is sent before the first plan or, with ``safety.stop: hold``, before the first states. After
+    that, every tick sends until ``deactivate``. ``log`` gets the few lines that a person should
+    read. ``hindrance`` says why control may not begin yet, if so.
 
     Attributes:
         states: Takes the measurements.
         status: The result of the last tick.
-        solver_failure: Why the last solve failed; empty after a good one.
+        step: The control law's last step.
+        error: What was raised to cause the present fault, if anything was.
     """
 
     def __init__(
@@ -39,103 +45,161 @@ class Supervisor:
         worker: Worker,
         send: Callable[[NDArray[np.float64]], None],
         log: Callable[[str], None],
-        obstacle: Callable[[], str] = str,
+        hindrance: Callable[[], str] = str,
     ) -> None:
-        config = law.config
-        self._law = law
-        self._config = config
-        self._worker = worker
-        self._send = send
-        self._log = log
-        self._obstacle = obstacle
-        self._safe_effort = safe_effort(law)
-        self._freeze = FreezeDetector(
-            law.plant, config.adaptation.box, config.safety.frozen_timeout
-        )
-        self.states = StateTable(JointLayout(config.plant.states), config.safety.state_timeout)
+        config = self._config = law.config
+        self._law, self._send, self._log, self._hindrance = law, send, log, hindrance
+        self._fallback = Fallback(law)
+        self._freeze = FreezeDetector(law.plant, config)
+        self._limits = law.plant.effort_min.tolist(), law.plant.effort_max.tolist()
+        layout = JointLayout(config.plant.states, config.plant.unmeasured)
+        self.states = StateTable(layout, config.safety.state_timeout)
         self.status = Status(Mode.INACTIVE)
+        self.step: Step | None = None
+        self.error: QtoRhcError | None = None
         self.counts = Counts()
-        self.solver_failure = ""
+        self.solves = Solves(law, worker, self.counts, log)
         self._last_tick = math.nan
         self._last_effort: NDArray[np.float64] | None = None
-        self._solve_seconds = 0.0
-        self._observing = False
+        self._observing = False  # whether the law's estimate follows good states
+        self._stopped = False  # on request, until the next goal or activation
         self._told_of_velocities = False
 
+    @property
+    def controlling(self) -> bool:
+        """Whether the last effort was the control law's."""
+        return self.status.mode not in _IDLE
+
+    @property
+    def braking(self) -> bool:
+        """Whether the machine should get more ticks before it is left to a constant effort."""
+        if self._config.dry_run or self._last_effort is None or not self._fallback.holds:
+            return False
+        if self.controlling or self.status.mode is Mode.INACTIVE:
+            return False
+        if self._has_feedback:
+            return not self._fallback.holder.at_rest
+        return self._fallback.knows_pose and (self._last_effort != self._fallback.constant).any()
+
     def activate(self) -> None:
-        """Start afresh from the next states. This clears a fault."""
+        """Start afresh from the next states. This clears a fault and a stop."""
         self._freeze.clear()
+        self._stopped = self._observing = False
+        self.error = None
+        self._fallback.clear()
         self._start_afresh("just activated")
 
+    def stop(self) -> None:
+        """Brake and hold, until ``resume``. A machine that balances at its goal goes on with it."""
+        arrived = self.controlling and self.step is not None and self.step.arrived
+        if self.status.mode is Mode.INACTIVE or (arrived and not self._fallback.holder.complete):
+            return
+        self._stopped = True
+        if self.status.mode is not Mode.FAULT:
+            self.status = Status(Mode.STOPPED, effort=self.status.effort)
+
+    def resume(self) -> None:
+        """After ``stop``, head for the law's goal again, as soon as there is a plan."""
+        if self.status.mode is Mode.STOPPED:
+            self._law.drop_plan()
+            self.status = Status(Mode.WAITING, "searching for a first plan", self.status.effort)
+
     def deactivate(self) -> Status:
-        """Send the safe effort as the last command, unless already inactive."""
+        """Send a last, constant effort, unless already inactive."""
         was_active, self.status = self.status.mode is not Mode.INACTIVE, Status(Mode.INACTIVE)
         if was_active and not self._config.dry_run:
-            self._send(self._safe_effort)
-            self.status = Status(Mode.INACTIVE, effort=self._safe_effort)
+            effort = self._last_effort = self.parting_effort()
+            self._send(effort)
+            self.status = Status(Mode.INACTIVE, effort=effort)
+        self._observing = False
         return self.status
+
+    def parting_effort(self) -> NDArray[np.float64]:
+        """What should stay on the motors if no more commands came."""
+        if self._observing and self._law.ready:
+            self._fallback.note_pose(self._last_tick, self._freeze.estimate_before())
+        return self._fallback.constant
 
     def tick(self, now: float) -> Status:
         """Do one sample time's work at ``now``, in seconds on the clock of the states' stamps."""
         started = time.perf_counter()
-        gap, self._last_tick = now - self._last_tick, now
+        gap = now - self._last_tick
         if gap < 0:
             self._rewind(-gap)
-        self._collect(now)
+        self._last_tick = now
+        self.solves.collect(now)
+        samples = self.states.take(now)
         if self.status.mode is Mode.INACTIVE:
             self.status = Status(Mode.INACTIVE, self.states.problem(now))
             return self.status
         try:
-            step = self._decide(now, gap)
-            if step is None:
-                self._fall_back(now)
+            if self._observe(samples, now, gap) and (step := self._decide(now)) is not None:
+                self._issue(step, now, gap, started)
+                self.solves.ask(now + self._config.sample_time, now)
                 return self.status
-            self._issue(step, now, gap, started)
-            if self._worker.idle:
-                self._worker.submit(self._law.request(now + self._config.sample_time), now)
         except QtoRhcError as error:
-            self._fail(str(error))
-            self._fall_back(now)
+            miswired = isinstance(error, MachineError) and error.wiring
+            if miswired or self.status.mode is not Mode.FAULT:
+                self._fallback.miswired, self.error = miswired, error
+                self._fail(str(error))
+        self._fall_back(now)
         return self.status
 
     @property
-    def _controlling(self) -> bool:
-        return self.status.mode not in (Mode.INACTIVE, Mode.WAITING, Mode.FAULT)
+    def _has_feedback(self) -> bool:
+        """Whether the fallback is the holder's feedback, and not a constant effort."""
+        fallback = self._fallback
+        wanted = fallback.holds or (self._stopped and self.status.mode is not Mode.FAULT)
+        able = fallback.holder.able and not fallback.miswired
+        return wanted and able and self._observing and self._law.ready
 
-    def _decide(self, now: float, gap: float) -> Step | None:
-        """The control law's step, or None with the mode and the reason in ``status``."""
-        safety = self._config.safety
-        if self._controlling and gap > max(safety.command_timeout, safety.state_timeout):
-            self._fail(f"the control loop stood still for {gap:.2f} s")
-            return None
-        samples = self.states.take(now)
+    def _observe(
+        self, samples: list[tuple[NDArray[np.float64], float]], now: float, gap: float
+    ) -> bool:
+        """Check the states and give them to the law. Say whether it may go on to a step."""
+        safety, mode = self._config.safety, self.status.mode
+        in_charge = self.controlling or (mode is Mode.STOPPED and self._observing)
         for values, _ in samples:
             self._freeze.observe(values)
-        if self._controlling and self._last_effort is not None and not self._config.dry_run:
-            self._freeze.advance(now, self._last_effort, lambda: self._law.estimate)
-        problem = self.states.problem(now) or self._freeze.problem()
-        if not (problem or self._controlling):
-            problem = self._obstacle()
-        if self.status.mode is Mode.FAULT:
-            if problem or not safety.auto_resume:
-                return None
-            self._start_afresh("resuming after a fault")
+        acting = self.controlling or self._has_feedback
+        if acting and gap > max(safety.command_timeout, safety.state_timeout):
+            problem = f"the control loop stood still for {gap:.2f} s"
+            self._last_tick -= gap  # the last pose that is known is from before
+        else:
+            if acting and self._last_effort is not None and not self._config.dry_run:
+                self._freeze.advance(now, self._last_effort, lambda: self._law.estimate)
+            problem = self.states.problem(now) or self._freeze.problem()
+        if not (problem or acting):
+            problem = self._hindrance()
         if problem:
-            if self._controlling:
+            self._lose_sight()
+            self._last_tick = now
+            if in_charge:
                 self._fail(problem)
-            elif self._observing:
-                self._start_afresh(problem)  # a plan from before the gap would be stale
-            else:
-                self.status = Status(Mode.WAITING, problem)
-            return None
+            elif mode is not Mode.FAULT:
+                self.status = Status(mode, problem)
+            return False
+        if mode is Mode.FAULT:
+            if safety.auto_resume and not isinstance(self.error, MachineError):
+                self._start_afresh("resuming after a fault")
+            elif not self._fallback.holds or self._fallback.miswired:
+                return False
+        elif mode is Mode.STOPPED:
+            self.status = Status(mode)
         for values, stamp in samples:
-            self._observing = True
+            is_first, self._observing = not self._observing, True
             self._law.observe(values, stamp)
-        if not self._controlling:
+            if is_first and self._fallback.holds and self._last_effort is not None:
+                self._law.applied(self._last_effort, now)  # the rate limit starts from it
+        return self.status.mode not in (Mode.FAULT, Mode.STOPPED)
+
+    def _decide(self, now: float) -> Step | None:
+        """The control law's step, or None with the mode and the reason in ``status``."""
+        if not self.controlling:
             return self._first_step(now)
         step = self._sound(self._law.command(now))
         if step is None:
-            self._fail(f"no plan is left: {self.solver_failure or 'the solver has not answered'}")
+            self._fail(f"no plan is left: {self.solves.failure or 'the solver has not answered'}")
         return step
 
     def _first_step(self, now: float) -> Step | None:
@@ -145,89 +209,77 @@ class Supervisor:
         if not self._told_of_velocities and (missing := self.states.unmeasured()):
             self._told_of_velocities = True
             self._log(f"no velocity in the states: {show_names(missing)} estimated from positions")
-        if self._law.plan is None and self._worker.idle:
-            self._worker.submit(self._law.request(now), now)
-            self._collect(now)
+        if self._law.plan is None:
+            self.solves.ask(now, now)
+            self.solves.collect(now)
         if (step := self._sound(self._law.command(now))) is not None:
+            self._stopped = False
             return step
         if self._law.plan is not None:  # it gave no usable effort
-            self._start_afresh("")
+            self._law.drop_plan()
         reason = "searching for a first plan"
-        self.status = Status(Mode.WAITING, "; ".join(filter(None, [reason, self.solver_failure])))
+        self.status = Status(Mode.WAITING, "; ".join(filter(None, [reason, self.solves.failure])))
         return None
 
     def _sound(self, step: Step | None) -> Step | None:
         """The last check before the actuators: a step with an unfit effort counts as none."""
-        plant = self._law.plant
         if step is None:
             return None
-        within = (plant.effort_min <= step.effort) & (step.effort <= plant.effort_max)
-        return step if within.all() else None
-
-    def _collect(self, now: float) -> None:
-        outcome = self._worker.poll(now)
-        if outcome is None:
-            return
-        self._solve_seconds = outcome.seconds
-        if outcome.answer is not None:
-            self._law.accept(outcome.answer)
-        else:
-            self.counts.failed_solves += 1
-            if not self.solver_failure:
-                self._log(f"a solve failed: {outcome.failure}")
-        self.solver_failure = str(outcome.failure or "")
+        rows = zip(step.effort.tolist(), *self._limits, strict=True)
+        return step if all(low <= effort <= high for effort, low, high in rows) else None
 
     def _issue(self, step: Step, now: float, gap: float, started: float) -> None:
         if self._config.dry_run:
-            self._law.applied(self._safe_effort, now)
+            self._law.applied(self._fallback.safe_effort, now)
         else:
             self._send(step.effort)
-        self._last_effort = step.effort
-        samples = gap / self._config.sample_time if self._controlling else 1.0
+        self.step, self._last_effort = step, step.effort
+        self._fallback.holder.begin()
+        samples = gap / self._config.sample_time if self.controlling else 1.0
         self.counts.add_step(samples, step.source is Source.PLAN)
-        # The search for a first plan dwarfs the tick, and with an inline solver is part of it.
-        tick_seconds = time.perf_counter() - started if self._controlling else 0.0
-        step_ms = 1e3 * (tick_seconds + self._solve_seconds)
-        self._solve_seconds = 0.0
-        self.status = Status(
-            self._mode_of(step),
-            "",
-            step.effort,
-            step.horizon,
-            step.value,
-            step.epsilon,
-            step.rho,
-            step_ms,
-            self._law.belief,
-        )
-
-    def _mode_of(self, step: Step) -> Mode:
-        if step.source is Source.LQ:
-            return Mode.LQ
-        if step.source is Source.TRACKING:
-            return Mode.TRACKING
-        if step.epsilon >= 1:
-            return Mode.HOLDING
-        adapting = step.epsilon > self._config.adaptation.initial_epsilon
-        return Mode.ADAPTING if adapting else Mode.TIME_OPTIMAL
+        # The search for a first plan dwarfs the tick, and with an inline worker is part of it.
+        tick_seconds = time.perf_counter() - started if self.controlling else 0.0
+        step_ms = 1e3 * (tick_seconds + self.solves.seconds)
+        self.solves.seconds = 0.0
+        mode = mode_of(step, self._config.adaptation.initial_epsilon)
+        numbers = step.horizon, step.value, step.epsilon, step.rho, step_ms
+        self.status = Status(mode, "", step.effort, *numbers, self._law.belief)
 
     def _fall_back(self, now: float) -> None:
-        """Send the safe effort, unless nothing has been sent yet and nothing has gone wrong."""
-        if self._last_effort is None and self.status.mode is not Mode.FAULT:
+        """Hold, or send the safe effort, unless nothing has been sent and nothing is wrong."""
+        fallback, mode = self._fallback, self.status.mode
+        if self._has_feedback:
+            effort = fallback.paced(fallback.feedback(now), self._last_effort)
+        elif fallback.knows_pose and not fallback.miswired:
+            effort = fallback.paced(fallback.constant, self._last_effort)
+        elif mode is Mode.FAULT or (self._last_effort is not None and not fallback.holds):
+            effort = fallback.safe_effort
+        else:
             return
         if not self._config.dry_run:
-            self._send(self._safe_effort)
-        self._last_effort = self._safe_effort
-        if self.status.mode is Mode.WAITING:
-            self._law.applied(self._safe_effort, now)
-        self.status = Status(self.status.mode, self.status.reason, self._safe_effort)
+            self._send(effort)
+        self._last_effort = effort
+        if self._observing and (mode is not Mode.FAULT or self._has_feedback):
+            self._law.applied(fallback.safe_effort if self._config.dry_run else effort, now)
+        belief = self._law.belief if self._observing else None
+        self.status = Status(mode, self.status.reason, effort, belief=belief)
 
     def _fail(self, reason: str) -> None:
-        self.counts.faults += 1
-        self._log(f"fault, sending the safe effort: {reason}")
+        self.counts.faults += self.status.mode is not Mode.FAULT
+        holds = self._fallback.holds and not self._fallback.miswired
+        self._log(f"fault, {'holding' if holds else 'sending the safe effort'}: {reason}")
         self.status = Status(Mode.FAULT, reason)
 
+    def _lose_sight(self) -> None:
+        """Keep the last pose. An estimate or a plan from before a gap in the states is stale."""
+        if self._observing:
+            self.parting_effort()
+            self._fallback.holder.begin()
+            self._law.reset()
+            self._observing = False
+
     def _rewind(self, seconds: float) -> None:
+        self._lose_sight()
         self.states.clear()
         self._freeze.clear()
         if self.status.mode not in (Mode.INACTIVE, Mode.FAULT):
@@ -235,21 +287,9 @@ class Supervisor:
             self._start_afresh("time jumped back")
 
     def _start_afresh(self, reason: str) -> None:
-        self._law.reset()
-        self._observing = False
-        self.status = Status(Mode.WAITING, reason)
-
-
-def safe_effort(law: ControlLaw) -> NDArray[np.float64]:
-    """``safety.effort``, checked against the plant's limits, which may come from a URDF.
-
-    Raises:
-        ConfigError: It is outside them.
-    """
-    effort, plant = law.config.safety.effort, law.plant
-    if np.any(effort < plant.effort_min) or np.any(effort > plant.effort_max):
-        raise ConfigError(
-            f"safety.effort is {effort.tolist()}: it must lie within the effort limits, "
-            f"{plant.effort_min.tolist()} to {plant.effort_max.tolist()}"
-        )
-    return effort
+        if self._has_feedback:
+            self._law.drop_plan()
+        else:
+            self._law.reset()
+            self._observing = False
+        self.status = Status(Mode.STOPPED if self._stopped else Mode.WAITING, reason)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import time
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
+from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.errors import QtoRhcError
 
 _SAME_TIME = 1e-9  # seconds
+_NO_NODES = np.zeros(0)
 
 
 class Outcome(NamedTuple):
@@ -71,3 +76,20 @@ def solve_timed(planner: Planner, request: PlanRequest) -> Outcome:
     except QtoRhcError as error:
         return Outcome(None, time.perf_counter() - start, error)
     return Outcome(answer, time.perf_counter() - start)
+
+
+def slimmed(outcome: Outcome, known: GoalDesign | None) -> Outcome:
+    """The outcome for another process: without the solver's nodes, or a design that it knows."""
+    if (answer := outcome.answer) is None:
+        return outcome
+    design: Any = None if answer.design is known else answer.design
+    plan = replace(answer.plan, nodes=_NO_NODES)
+    return outcome._replace(answer=replace(answer, plan=plan, design=design))
+
+
+def restored(outcome: Outcome, known: GoalDesign | None) -> Outcome:
+    """A slimmed outcome with its design again: the very object ``known``, unless a new one came."""
+    answer: Any = outcome.answer
+    if answer is None or answer.design is not None:
+        return outcome
+    return outcome._replace(answer=replace(answer, design=known))

@@ -9,14 +9,16 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.planner import PlanRequest
+from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.errors import PlanningError, QtoRhcError
 from qto_rhc_ros.realtime.channel import Channel
 from qto_rhc_ros.realtime.children import child_environment
-from qto_rhc_ros.realtime.worker import Outcome
+from qto_rhc_ros.realtime.worker import Outcome, restored
 
 _RESTART_PAUSE = 1.0  # seconds between starts, for a process that keeps dying
 _RESTART_LIMIT = 60.0  # seconds that a restarted process has, at least, to load
@@ -37,6 +39,7 @@ class WorkerProcess:
         self._killed: list[subprocess.Popen[bytes]] = []
         self._outcome: Outcome | None = None
         self._channel: Channel | None = None
+        self._design: GoalDesign | None = None
         self._ready = self._busy = False
         self.restarts = 0
         self._start(child_environment(), math.inf)
@@ -73,7 +76,14 @@ class WorkerProcess:
     def linger(self, timeout: float) -> None:
         """Give a solve that began within the last step up to ``timeout`` seconds more."""
         is_recent = self._clock() - self._since < 1.5 * self._config.sample_time
-        if self._channel is not None and self._busy and is_recent:
+        if self._busy and is_recent:
+            self.wait(timeout)
+
+    def wait(self, timeout: float) -> None:
+        """Block until the process says something, or for ``timeout`` seconds."""
+        if self._channel is None:
+            time.sleep(timeout)
+        else:
             self._channel.wait(timeout)
 
     def working(self) -> bool:
@@ -136,7 +146,9 @@ class WorkerProcess:
             self._give_up("the solver's process died")
             return
         if isinstance(message, Outcome):
-            self._outcome, self._busy = message, False
+            self._outcome, self._busy = restored(message, self._design), False
+            if self._outcome.answer is not None:
+                self._design = self._outcome.answer.design
         elif isinstance(message, QtoRhcError):
             self._give_up(str(message))
         elif message is True:

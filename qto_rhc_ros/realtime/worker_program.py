@@ -1,7 +1,7 @@
 """The program of the solver's process. Its one argument is the socket to its parent.
 
 It receives a Config and answers True, or the QtoRhcError that stopped it. After that it answers
-each PlanRequest with an Outcome.
+each PlanRequest with a slimmed Outcome.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ def _next_message(channel: Channel) -> Any:
 def _serve(channel: Channel) -> None:
     # Imported late, so that a parent that dies during these slow imports is already followed.
     from qto_rhc_ros.control.planner import planner_for
-    from qto_rhc_ros.realtime.worker import solve_timed
+    from qto_rhc_ros.realtime.worker import slimmed, solve_timed
 
     try:
         planner = planner_for(_next_message(channel))
@@ -37,8 +37,11 @@ def _serve(channel: Channel) -> None:
         return
     gc.freeze()  # a full collection over all that is loaded takes longer than a step
     channel.send(True)
+    design = None
     while True:
-        channel.send(solve_timed(planner, _next_message(channel)))
+        outcome = solve_timed(planner, _next_message(channel))
+        channel.send(slimmed(outcome, design))
+        design = design if outcome.answer is None else outcome.answer.design
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The closed loop without ROS: the node's supervisor, a solver that is never late, and no waits."""
+"""The closed loop without ROS: the node's supervisor, a simulated clock, and no waits."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ def simulate(
 ) -> RunRecord:
     """Run the controller against the simulated plant, and record the true states.
 
-    The plant is held until the first command, which is time 0.
+    Time 0 is the first command. Until then the plant is held, unless ``simulator.held`` is false.
+    Each solve takes ``simulator.solve_time``, so by default none is late.
 
     Args:
         config: The controller's parameters, and the plant's under ``simulator``.
@@ -48,12 +49,13 @@ def simulate(
     messages = max(1, round(config.simulator.rate * delta)) if config.simulator.dropout else 1
     rows = []
     law = ControlLaw(config, progress)
-    solver = InlineWorker(law.planner)
-    supervisor = Supervisor(law, solver, machine.command, _LOG.info)
+    worker = InlineWorker(law.planner, config.simulator.solve_time)
+    supervisor = Supervisor(law, worker, machine.command, _LOG.info)
     supervisor.activate()
     if progress is not None:
         progress("Searching for the first plan")
-    start, status = _first_command(supervisor, machine, delta)
+    start, status = _first_command(supervisor, machine, config)
+    moved = machine.time
     for step in itertools.count():
         rows.append(row_of(step * delta, machine.state, status))
         if on_row is not None:
@@ -62,24 +64,33 @@ def simulate(
             break
         for message in range(1, messages + 1):
             time = (step + message / messages) * delta
-            machine.advance(time)
+            machine.advance(moved + time)
             _measure(supervisor, machine, start + time)
         status = supervisor.tick(start + time)
+        _check_search(supervisor)
     return RunRecord.from_rows(config, rows)
 
 
 def _first_command(
-    supervisor: Supervisor, machine: SimulatedMachine, delta: float
+    supervisor: Supervisor, machine: SimulatedMachine, config: Config
 ) -> tuple[float, Status]:
-    """Tick with the plant held. Return the supervisor's time and status at its first command."""
-    for sample in range(_HELD_SAMPLES):
+    """Tick until the first command, and return the supervisor's time and status then."""
+    delta = config.sample_time
+    samples = _HELD_SAMPLES + round(_SEARCHES * config.simulator.solve_time / delta)
+    for sample in range(samples):
+        if not config.simulator.held:
+            machine.advance(sample * delta)
         _measure(supervisor, machine, sample * delta)
         status = supervisor.tick(sample * delta)
         if status.effort is not None:
             return sample * delta, status
-        if supervisor.counts.failed_solves >= _SEARCHES:
-            raise PlanningError(f"no first plan: {supervisor.solver_failure}")
-    raise StateError(f"control did not begin in {_HELD_SAMPLES} samples: {status.reason}")
+        _check_search(supervisor)
+    raise StateError(f"control did not begin in {samples} samples: {status.reason}")
+
+
+def _check_search(supervisor: Supervisor) -> None:
+    if supervisor.step is None and supervisor.counts.failed_solves >= _SEARCHES:
+        raise PlanningError(f"no first plan: {supervisor.solves.failure}")
 
 
 def _measure(supervisor: Supervisor, machine: SimulatedMachine, now: float) -> None:

@@ -78,6 +78,7 @@ def test_bare_file_with_integers_and_a_relative_model_goes_through_the_lifecycle
     assert abs(rig.commands[0].effort[0]) > 0.9
     assert rig.transition("deactivate")
     rig.until(lambda: rig.commands[-1].effort == (0.0,))
+    rig.until_reports(3)
     count = len(rig.commands)
     assert rig.transition("cleanup")
     assert (len(rig.commands), controller.children()) == (count, [])

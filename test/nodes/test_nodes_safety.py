@@ -58,7 +58,9 @@ def test_signal_leaves_the_safe_effort_and_no_process(rig, patient, number, delt
     (solver,) = controller.children()
     controller.process.send_signal(number)
     rig.until(lambda: controller.process.poll() == 0 and rig.commands[-1].effort == SAFE)
-    assert [command.effort for command in rig.commands].count(SAFE) == 1
+    rig.until(lambda: rig.commands[-2].effort == SAFE)
+    efforts = [command.effort for command in rig.commands]
+    assert set(efforts[efforts.index(SAFE) :]) == {SAFE}
     assert not is_running(solver)
     assert "Traceback" not in controller.stderr.read_text()
 
