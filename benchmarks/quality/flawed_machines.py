@@ -97,8 +97,10 @@ def _sound_machine(seed: int, random: np.random.Generator) -> Parameters:
         start = np.append(either_way(0.1, 0.35, 1), random.uniform(-0.08, 0.08))
     else:
         model = str(shipped_path("two_link_arm.urdf"))
-        own = {"mass_scale": spread(0.6, 1.2)}
-        limit, goal = [15.0 * spread(1.0, 2.0), 5.0 * spread(1.0, 2.0)], random.uniform(-1, 1, 2)
+        is_upright = random.random() < 0.3  # The others move in a level plane, with less effort.
+        own = {"mass_scale": spread(0.5, 3.0), "gravity": 9.81 * is_upright}
+        strength = own["mass_scale"] * (spread(0.9, 1.3) if is_upright else spread(0.1, 0.6))
+        limit, goal = [15.0 * strength, 5.0 * strength], random.uniform(-1, 1, 2)
         start = goal + either_way(0.1, 1.0, 2)
         # The LQ law knows no speed limits, so neither controller is given any.
         reach = np.array([3.0, 2.6, np.inf, np.inf])
