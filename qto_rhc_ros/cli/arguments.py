@@ -73,6 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="CONFIG",
         help="the file that gives the model, and all parameters where RUN has none",
     )
+    _add_topic(report)
     _add_tolerance(report)
 
     sweep = command("sweep", "simulate over ranges of one or two parameters, on all cores")
@@ -106,6 +107,16 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
         help="seconds after the first command (default: until it has settled)",
     )
     _add_tolerance(parser)
+
+
+def _add_topic(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a bag's topic of states or of commands, where it has several; once for each",
+    )
 
 
 def _add_tolerance(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,8 @@ from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
 from qto_rhc_ros.config.loading import config_from_parameters, load_config
 from qto_rhc_ros.errors import RecordError
-from qto_rhc_ros.records.bag import is_bag, read_bag
+from qto_rhc_ros.records.bag import read_bag
+from qto_rhc_ros.records.bag_contents import is_bag
 from qto_rhc_ros.records.output_file import check_writable, replacing
 from qto_rhc_ros.records.reading import read_record
 from qto_rhc_ros.records.record import RunRecord, run_parameters
@@ -65,7 +66,10 @@ def _read(arguments: Namespace) -> RunRecord:
     if arguments.config is not None:
         given = run_parameters(load_config(arguments.config, changes))
         changes["plant.model"] = given["plant.model"]
-    record = (read_bag if is_bag(arguments.run) else read_record)(arguments.run, given)
+    if is_bag(arguments.run):
+        record = read_bag(arguments.run, given, arguments.topic)
+    else:
+        record = read_record(arguments.run, given)
     if not changes:
         return record
     if given is not None:

@@ -22,7 +22,7 @@ from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import QtoRhcError
 from qto_rhc_ros.nodes.isolation import isolated_environment
 from qto_rhc_ros.records.reading import read_record
-from qto_rhc_ros.records.record import Row, RunRecord
+from qto_rhc_ros.records.record import Row, RunRecord, parse_row
 from qto_rhc_ros.simulation.ending import Ending
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
@@ -121,7 +121,6 @@ def _follow(
     path: Path, config: Config, processes: dict[str, subprocess.Popen[bytes]]
 ) -> Iterator[Row]:
     """Yield the rows of the controller's record as they are written."""
-    states, inputs = len(config.plant.states), len(config.plant.inputs)
     patience = _SILENCE_LIMIT + 3 * config.safety.solver_timeout
     heard_at, position = time.monotonic(), 0
     while time.monotonic() - heard_at < patience:
@@ -137,11 +136,7 @@ def _follow(
         position += sum(map(len, lines))
         for line in filter(lambda line: line[:1].isdigit(), lines):
             heard_at = time.monotonic()
-            *cells, mode, step_ms = line.decode().split(",")
-            numbers = [float(cell) for cell in cells]
-            horizon, value, epsilon, rho = numbers[-4:]
-            state, effort = np.split(np.array(numbers[1 : 1 + states + inputs]), [states])
-            yield Row(numbers[0], state, effort, horizon, value, epsilon, rho, mode, float(step_ms))
+            yield parse_row(line, config)
     raise QtoRhcError(f"the controller node sent no command for {patience:g} s")
 
 

@@ -9,15 +9,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote, unquote
 
 from qto_rhc_ros.errors import RecordError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "format_version"
-CONTROLLER_COLUMNS = ("horizon", "value", "epsilon", "rho", "mode", "step_ms")
+LEARNT = "learnt/"
 
 _CONSTANTS = {"true": True, "false": False, "null": None}
 _PARAMETER_LINE = re.compile(r"#\s*([a-z][\w.%/~-]*):(?:\s+(.*))?")
@@ -58,9 +58,15 @@ def cell_text(cell: str) -> str:
     return unquote(cell.removeprefix("'"))
 
 
-def column_names(states: Sequence[str], inputs: Sequence[str]) -> list[str]:
+def column_names(parameters: Mapping[str, Any]) -> list[str]:
     """Return the names of a record's columns, in the order in which they are written."""
-    return ["time", *states, *inputs, *CONTROLLER_COLUMNS]
+    return [
+        *("time", *parameters["plant.states"], *parameters["plant.inputs"]),
+        *("horizon", "value", "epsilon", "rho", "mode", "step_ms"),
+        *("state_age", "trust", "outliers"),
+        *(LEARNT + name for name in parameters.get("estimator.learn", ())),
+        *("found", "warning"),
+    ]
 
 
 def check_parameters(parameters: Mapping[str, Any]) -> None:
@@ -73,7 +79,8 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
 
     for name in ("plant.states", "plant.inputs"):
         require(name, _is_list(parameters.get(name), str) and parameters[name], "a list of names")
-    require("plant.angles", _is_list(parameters.get("plant.angles", []), str), "a list of names")
+    for name in ("plant.angles", "estimator.learn"):
+        require(name, _is_list(parameters.get(name, []), str), "a list of names")
     for name in ("sample_time", "min_horizon"):
         value = parameters.get(name)
         require(name, isinstance(value, int | float) and 0 < value < math.inf, "a time above 0")

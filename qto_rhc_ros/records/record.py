@@ -6,6 +6,7 @@ import contextlib
 import csv
 import io
 import itertools
+import math
 import os
 import queue
 import threading
@@ -19,11 +20,14 @@ import numpy as np
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import ModelError, RecordError
+from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.plants.loading import load_plant
 from qto_rhc_ros.plants.urdf.document import is_urdf
 from qto_rhc_ros.plants.urdf.robot import load_robot
 from qto_rhc_ros.plants.urdf.tree import JointType
+from qto_rhc_ros.records.beliefs import Beliefs, parse_found, spell_found
 from qto_rhc_ros.records.format import (
+    cell_text,
     column_names,
     comment_line,
     comment_lines,
@@ -39,7 +43,8 @@ _CLOSE_TIMEOUT = 10.0
 class Row:
     """One command: its time (s), the state, the effort sent, T (s), V, ε, ρ and the mode.
 
-    `step_ms` is the time that the step took to compute. A number that is not known is NaN.
+    `step_ms` is the time that the step took to compute, and `state_age` the seconds by which the
+    state is older than the command. A number that is not known is NaN.
     """
 
     time: float
@@ -51,6 +56,8 @@ class Row:
     rho: float
     mode: str
     step_ms: float
+    state_age: float = 0.0
+    belief: Belief | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +76,8 @@ class RunRecord:
     rho: np.ndarray
     mode: np.ndarray
     step_ms: np.ndarray
+    state_age: np.ndarray
+    belief: Beliefs
 
     @classmethod
     def from_rows(cls, config: Config, rows: Iterable[Row]) -> RunRecord:
@@ -92,12 +101,17 @@ class RunRecord:
             rho=column("rho"),
             mode=np.array([row.mode for row in rows], dtype=str),
             step_ms=column("step_ms"),
+            state_age=column("state_age"),
+            belief=Beliefs.collect([row.belief for row in rows]),
         )
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows, oldest first."""
         columns = (self.horizon, self.value, self.epsilon, self.rho, self.mode, self.step_ms)
-        for fields in zip(self.time, self.state, self.effort, *columns, strict=True):
+        beliefs = map(self.belief.at, range(len(self.time)))
+        for fields in zip(
+            self.time, self.state, self.effort, *columns, self.state_age, beliefs, strict=True
+        ):
             yield Row(*fields)
 
 
@@ -118,8 +132,24 @@ def run_parameters(config: Config) -> dict[str, Any]:
 def write_record(record: RunRecord, path: str | os.PathLike[str]) -> None:
     """Write `record` as CSV. A file at `path` is replaced only once the new one is complete."""
     with replacing(path) as file:
-        file.write(_head(record.parameters, record.states, record.inputs))
-        file.writelines(_line(row) for row in record.rows())
+        file.write(_head(record.parameters))
+        learnt = record.parameters.get("estimator.learn", ())
+        file.writelines(_line(row, learnt) for row in record.rows())
+
+
+def parse_row(line: bytes, config: Config) -> Row:
+    """Read back one line that a `RecordWriter` for `config` has just written."""
+    cells = next(csv.reader([line.decode()]))
+    n, m = len(config.plant.states), len(config.plant.inputs)
+    mode = cell_text(cells.pop(n + m + 5))
+    found, warning = map(cell_text, cells[-2:])
+    time, state, effort, rest = np.split(np.array(cells[:-2], dtype=float), [1, 1 + n, 1 + n + m])
+    horizon, value, epsilon, rho, step_ms, age, trust, outliers, *values = rest.tolist()
+    belief = None
+    if not math.isnan(trust):
+        learnt = dict(zip(config.estimator.learn, values, strict=True))
+        belief = Belief(trust, warning, learnt, parse_found(found), int(outliers))
+    return Row(time.item(), state, effort, horizon, value, epsilon, rho, mode, step_ms, age, belief)
 
 
 class RecordWriter:
@@ -133,7 +163,8 @@ class RecordWriter:
     def __init__(self, path: str | os.PathLike[str], config: Config) -> None:
         check_writable(path)
         self._path = Path(path).resolve()
-        self._head = _head(run_parameters(config), config.plant.states, config.plant.inputs)
+        self._head = _head(run_parameters(config))
+        self._learnt = config.estimator.learn
         self._rows: queue.SimpleQueue[Row | bytes | None] = queue.SimpleQueue()
         self._goal = config.goal.tolist()
         self._loss: str | None = None
@@ -172,7 +203,7 @@ class RecordWriter:
             with self._path.open("wb") as file:
                 file.write(self._head)
                 for row in itertools.chain([first], rows):
-                    file.write(row if isinstance(row, bytes) else _line(row))
+                    file.write(row if isinstance(row, bytes) else _line(row, self._learnt))
                     if self._rows.empty():
                         file.flush()
         except OSError as error:
@@ -185,15 +216,19 @@ def _move_aside(path: Path) -> None:
         path.rename(next(name for name in names if not name.exists()))
 
 
-def _head(parameters: Mapping[str, Any], states: Sequence[str], inputs: Sequence[str]) -> bytes:
+def _head(parameters: Mapping[str, Any]) -> bytes:
     comments = "".join(f"{line}\n" for line in comment_lines(parameters))
-    return comments.encode() + _csv(text_cell(name) for name in column_names(states, inputs))
+    return comments.encode() + _csv(text_cell(name) for name in column_names(parameters))
 
 
-def _line(row: Row) -> bytes:
+def _line(row: Row, learnt: Sequence[str]) -> bytes:
     numbers = [row.time, *row.state, *row.effort, row.horizon, row.value, row.epsilon, row.rho]
-    *cells, step_ms = map(repr, np.array([*numbers, row.step_ms], dtype=float).tolist())
-    return _csv([*cells, text_cell(row.mode), step_ms])
+    belief = row.belief or Belief(trust=math.nan)
+    later = [row.step_ms, row.state_age, belief.trust, belief.outliers if row.belief else math.nan]
+    later += [belief.learnt.get(name, math.nan) for name in learnt]
+    cells = list(map(repr, np.array(numbers + later, dtype=float).tolist()))
+    cells.insert(len(numbers), text_cell(row.mode))
+    return _csv([*cells, text_cell(spell_found(belief.found)), text_cell(belief.warning)])
 
 
 def _csv(cells: Iterable[str]) -> bytes:

@@ -9,7 +9,7 @@ from qto_rhc_ros.realtime.status import Status
 from qto_rhc_ros.records.record import Row
 
 
-def row_of(time: float, state: NDArray[np.float64], status: Status) -> Row:
+def row_of(time: float, state: NDArray[np.float64], status: Status, state_age: float = 0.0) -> Row:
     """The row for a tick that gave an effort. It holds copies of the arrays."""
     return Row(
         time=time,
@@ -21,4 +21,6 @@ def row_of(time: float, state: NDArray[np.float64], status: Status) -> Row:
         rho=status.rho,
         mode=status.mode.value,
         step_ms=status.step_ms,
+        state_age=state_age,
+        belief=status.belief,
     )

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import re
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +17,14 @@ from hypothesis import strategies as st
 from qto_rhc_ros.config.loading import config_from_parameters, load_config
 from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import RecordError
+from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.records.format import comment_lines, parse_comment
 from qto_rhc_ros.records.reading import read_record
-from qto_rhc_ros.records.record import RecordWriter, Row, RunRecord, write_record
+from qto_rhc_ros.records.record import RecordWriter, Row, RunRecord, parse_row, write_record
 
 COLUMNS = ("time", "state", "effort", "horizon", "value", "epsilon", "rho", "mode", "step_ms")
-CONFIG = load_config("pendulum")
+CONFIG = load_config("pendulum", {"estimator.learn": ["strength"]})
+WARNING = '-A lag of 2 δ; declare "drive.lag", or fit.'
 
 
 def make_rows(count=5, states=2):
@@ -29,8 +32,11 @@ def make_rows(count=5, states=2):
     rows = []
     for k in range(count):
         state, effort = random.normal(size=states) * 10.0 ** (-3 * k), random.normal(size=1)
-        rows.append(Row(0.05 * k, state, effort, 3.0, 4 / 3, 0.0, 1600.0, "adapting", 12.25))
-    return [*rows[:-1], replace(rows[-1], value=math.nan, mode="fault")]
+        found = {"pole/position offset": 0.05, "delay": k / 8} if k > 1 else {}
+        belief = Belief(1 - k / 8, "Declare drive.lag" * (k == 3), {"strength": k / 3}, found, k)
+        numbers = 3.0, 4 / 3, 0.0, 1600.0
+        rows.append(Row(0.05 * k, state, effort, *numbers, "adapting", 12.25, 0.002, belief))
+    return [*rows[:-1], replace(rows[-1], value=math.nan, mode="fault", belief=None)]
 
 
 RECORD = RunRecord.from_rows(CONFIG, make_rows())
@@ -41,6 +47,8 @@ def assert_same(found, expected):
     assert found.parameters == expected.parameters
     for name in COLUMNS:
         np.testing.assert_array_equal(getattr(found, name), getattr(expected, name), name)
+    np.testing.assert_array_equal(found.state_age, expected.state_age)
+    assert [row.belief for row in found.rows()] == [row.belief for row in expected.rows()]
 
 
 @pytest.fixture
@@ -57,7 +65,8 @@ def resave(text, separator=",", decimal=".", quoting=csv.QUOTE_MINIMAL, opened_w
     writer = csv.writer(saved, delimiter=separator, quoting=quoting)
     for row in rows:
         if row[0][0].isdigit():
-            row = [cell.replace(".", decimal).replace("e-", "E-") for cell in row]
+            row = [re.sub(r"(?<=\d)e-", "E-", cell) for cell in row]
+            row = [c.replace(".", decimal) if re.fullmatch(r"[-\d.E]+", c) else c for c in row]
         writer.writerow(row + [""] * (width - len(row)))
     return saved.getvalue()
 
@@ -71,7 +80,8 @@ def test_every_digit_and_parameter_comes_back(path):
 def test_a_plain_csv_reader_finds_the_documented_columns(path):
     lines = [line for line in path.read_text().splitlines() if not line.startswith("#")]
     assert lines[0] == (
-        "time,pole/position,pole/velocity,pole/effort,horizon,value,epsilon,rho,mode,step_ms"
+        "time,pole/position,pole/velocity,pole/effort,horizon,value,epsilon,rho,mode,step_ms,"
+        "state_age,trust,outliers,learnt/strength,found,warning"
     )
     assert len(lines) == 6
 
@@ -83,6 +93,56 @@ def test_a_record_of_format_1_opens_in_every_release():
     assert record.state[0].tolist() == [0, 0.04, 0, 0]
     assert (record.time[-1], record.epsilon[-1], record.mode[-1]) == (6, 1, "holding")
     assert config_from_parameters(record.parameters).min_horizon == 1.3
+    assert [row.belief for row in record.rows()] == [None] * 31
+
+
+def test_what_the_estimator_believed_comes_back_at_once_and_line_by_line(path):
+    rows = make_rows()
+    rows[2] = replace(rows[2], belief=replace(rows[2].belief, warning=WARNING))
+    write_record(RunRecord.from_rows(CONFIG, rows), path)
+    assert [row.belief for row in read_record(path).rows()] == [row.belief for row in rows]
+    for line, row in zip(path.read_bytes().splitlines()[-5:], rows, strict=True):
+        parsed = parse_row(line, CONFIG)
+        assert (parsed.belief, parsed.mode, parsed.time) == (row.belief, row.mode, row.time)
+        np.testing.assert_array_equal(parsed.state, row.state)
+
+
+@pytest.mark.parametrize("source", ["run.csv", Path(__file__).with_name("format_1.csv")])
+def test_a_whole_last_row_with_no_line_end_is_kept(path, source):
+    whole = read_record(path.parent / source)
+    path.write_text((path.parent / source).read_text().rstrip("\n"))
+    assert_same(read_record(path), whole)
+
+
+def test_a_last_row_that_is_not_whole_is_left_out_with_a_warning(path, caplog):
+    text = path.read_text()
+    path.write_text(text[: text.rindex(",fault")])
+    assert len(read_record(path).time) == 4
+    assert "the last, is not a whole row" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("warning\n", "warning\ns,rad,rad/s,N·m,s,-,-,-,,ms\n"),
+        ("\ntime,", "\nTime [s],"),
+        ("\ntime,pole/position", "\nTIME,Pole Position (rad)"),
+        ("\ntime,", "\nSwing-up, take 2\nTime and mode of the pole\ntime,"),
+    ],
+)
+def test_a_header_as_people_write_it_is_read_as_meant(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+    assert_same(read_record(path), RECORD)
+
+
+def test_units_that_the_header_states_are_converted(path):
+    write_record(replace(RECORD, time=1e3 * RECORD.time, state=np.degrees(RECORD.state)), path)
+    names = "time,pole/position,pole/velocity,"
+    path.write_text(
+        path.read_text().replace(names, "time_ms,pole/position [°],pole/velocity deg/s,")
+    )
+    np.testing.assert_allclose(read_record(path).time, RECORD.time)
+    np.testing.assert_allclose(read_record(path).state, RECORD.state)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -119,8 +179,8 @@ def test_a_record_cut_at_any_byte_gives_only_true_numbers(path, tail):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("format_version: 1", "format_version: 2", "format version 2.*newer release"),
-        ("# format_version: 1\n", "", "format_version.*missing"),
+        ("format_version: 2", "format_version: 3", "format version 3.*newer release"),
+        ("# format_version: 2\n", "", "format_version.*missing"),
         ("# sample_time: 0.05", "# sample_time: soon", "sample_time is 'soon'"),
         ("[0.3 0.3]", "[0.3]", "adaptation.box.*2 numbers"),
         (",pole/velocity,", ",speed,", "'pole/velocity' is missing"),
@@ -212,7 +272,6 @@ def test_a_measured_effort_is_told_from_the_command_of_the_same_name(path):
 
 
 def test_a_urdfs_continuous_joint_is_recorded_as_an_angle(tmp_path):
-    pytest.importorskip("adam")
     (tmp_path / "wheel.urdf").write_text(
         '<robot name="r"><link name="a"/><link name="b"><inertial><mass value="1"/>'
         '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial></link>'

@@ -8,6 +8,7 @@ import pytest
 from qto_rhc_ros.config.loading import load_config
 from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import RecordError
+from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.records.bag import read_bag
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
@@ -16,6 +17,7 @@ typesys = pytest.importorskip("rosbags.typesys")
 STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
 PARAMETERS = to_parameters(load_config("pendulum"))
 EPOCH = 1_700_000_000 * 10**9
+BELIEF = {"trust": "0.5", "warning": "flex", "learnt/strength": "0.25", "found/offset": "0.1"}
 TIMES = 0.05 * np.arange(20)
 
 
@@ -69,7 +71,7 @@ def run_messages(velocities=True):
         command = message("std_msgs/Float64MultiArray", layout, np.array([-time]))
         yield time, "/robot/effort_controller/commands", command
     for time, values in (
-        (0.101, {"mode": "adapting", "horizon": "2.5", "epsilon": "0.25"}),
+        (0.101, {"mode": "adapting", "horizon": "2.5", "epsilon": "0.25", **BELIEF}),
         (0.301, {"mode": "of another node"}),
         (0.751, {"mode": "fault", "horizon": "nan", "epsilon": "nan"}),
     ):
@@ -99,6 +101,7 @@ def assert_is_the_run(record):
     assert record.mode.tolist() == [""] * 2 + ["adapting"] * 13 + ["fault"] * 5
     assert np.flatnonzero(np.isfinite(record.horizon)).tolist() == [2]
     assert (record.horizon[2], record.epsilon[2]) == (2.5, 0.25)
+    assert record.belief.at(2) == Belief(0.5, "flex", {"strength": 0.25}, {"offset": 0.1})
 
 
 @pytest.mark.parametrize(("storage", "suffix"), [("SQLITE3", "db3"), ("MCAP", "mcap")])
@@ -130,6 +133,23 @@ def test_parameters_come_from_the_bag_where_it_has_them(tmp_path):
     event = (-1.0, "/parameter_events", parameter_event())
     record = read_bag(write_bag(tmp_path / "bag", [event, *run_messages()]))
     assert record.parameters == PARAMETERS
+
+
+def test_of_two_robots_in_one_bag_the_user_chooses_one(tmp_path):
+    ours = list(run_messages())
+    other = [(t + 0.003, name.replace("robot", "other"), m) for t, name, m in run_messages()]
+    for messages, namespace in ((ours, "robot"), (other, "other")):
+        for _, topic, content in messages:
+            if topic == "/diagnostics":
+                content.status[0].name = f"{namespace}/qto_rhc_controller"
+                content.status[0].values[0].value += "?" * (namespace == "other")
+    bag = write_bag(tmp_path / "bag", ours + other)
+    with pytest.raises(RecordError, match=r"/other/joint_states and /robot/joint_s.*--topic"):
+        read_bag(bag, PARAMETERS)
+    with pytest.raises(RecordError, match=r"no topic /states .* /robot/joint_states"):
+        read_bag(bag, PARAMETERS, ["states"])
+    topics = ["/robot/joint_states", "robot/effort_controller/commands"]
+    assert_is_the_run(read_bag(bag, PARAMETERS, topics))
 
 
 def test_a_bag_that_lacks_something_says_what(tmp_path):
