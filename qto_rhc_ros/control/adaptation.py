@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.control.hand_over import distance
 from qto_rhc_ros.planning.plan import Plan
 
 _FIRST_EPSILON = 0.01
@@ -21,14 +23,14 @@ def next_epsilon(plan: Plan, sample_time: float, min_horizon: float, xi: float) 
     return min(epsilon + (1 - xi) * gained / to_pay, 1.0)  # (4.1)
 
 
-def first_epsilon(plan: Plan, in_box: bool, sample_time: float) -> float:
+def first_epsilon(plan: Plan, config: Config) -> float:
     """The ε that step 2b chooses: the paper's example, or outside B at most δ's worth of ∫L.
 
     A fast plant reaches T_min far from the goal, where 0.01·∫L would outweigh T and end the
     time-optimal move early.
     """
-    to_pay = float(plan.running.sum())
-    if in_box or _FIRST_EPSILON * to_pay <= sample_time:
+    to_pay, sample_time = float(plan.running.sum()), config.sample_time
+    if distance(config, plan, plan.problem.start) <= 1 or _FIRST_EPSILON * to_pay <= sample_time:
         return _FIRST_EPSILON
     return sample_time / to_pay
 

@@ -9,19 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qto_rhc_ros.codegen.compiled import Progress
-from qto_rhc_ros.config.rules import MAX_STATE
 from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.control.basin import Basin
+from qto_rhc_ros.control.commands import Commands
+from qto_rhc_ros.control.goals import Goals
+from qto_rhc_ros.control.limiter import Limiter
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
 from qto_rhc_ros.control.step import Source, Step
-from qto_rhc_ros.control.tracking import Tracker
-from qto_rhc_ros.design.goal import stabilise
-from qto_rhc_ros.errors import StateError
+from qto_rhc_ros.control.tracking import Tracker, nearest_time
+from qto_rhc_ros.control.vectors import measurement
 from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.estimation.estimator import Estimate, Estimator
 from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Plan
+from qto_rhc_ros.plants.driven import load_driven_plant
 
 _VERY_LATE = 2.5  # samples
+_PLAIN = 0.5  # below this trust the LQ law takes over, wherever it is enough
+_MOST_CAUTION = 0.4  # the share of the effort that plans keep in reserve when no trust is left
+_LONGEST_HOLD, _HOLD_FADING = 5.0, 0.99  # a command that was held long is feared for a while
 
 
 class ControlLaw:
@@ -29,42 +35,52 @@ class ControlLaw:
 
     A step is `observe`, `request`, `Planner.solve`, `accept` and `command`. Times are in seconds
     on the clock of the states' stamps. Construction designs and compiles; nothing later compiles.
+
+    Attributes:
+        plant: The machine, as the user described it.
+        design: That of the newest plan. Like a plan, it may have the drives' states too.
     """
 
     def __init__(self, config: Config, progress: Progress | None = None) -> None:
-        self._optimiser = Optimiser(config, progress)
-        self.config, self.plant, self.design = config, self._optimiser.plant, self._optimiser.design
-        self.goal = self.design.goal
-        integrator = self._optimiser.integrator
-        self._estimator = Estimator(self.plant, config, self.design, integrator, progress)
-        self._tracker = Tracker(config, integrator, progress)
-        self._run = 0
+        self._driven = driven = load_driven_plant(config)
+        self._goals = Goals(driven)
+        self._optimiser = Optimiser(driven.config, progress, driven.plant)
+        self.config, self.plant, self.design = config, driven.machine, self._optimiser.design
+        self._estimator = estimator = Estimator(driven, config, self.design.hold, progress)
+        self._commands = Commands(driven, config, estimator)
+        self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
+        self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
+        self._basin = Basin(driven.plant, progress)
+        self._box = driven.config.adaptation.box
+        self._run, self._revision, self._held = 0, math.nan, 1.0
         self.reset()
 
     @functools.cached_property
     def planner(self) -> Planner:
         """A planner in this process."""
-        return Planner(self._optimiser)
+        return Planner(self._driven, self._optimiser)
 
     def reset(self) -> None:
-        """Forgets the estimate and the plan, and keeps the goal."""
+        """Forgets the estimate and the plan, and keeps the goal and the trust."""
         self._estimator.reset()
+        self._foreseen: tuple[float, np.ndarray] | None = None
         self.drop_plan()
 
     def drop_plan(self) -> None:
-        """Forgets the plan, and keeps the estimate and the goal."""
+        """Forgets the plan, so that the next one begins a new move."""
         self._run += 1
         self._answer: PlanAnswer | None = None
         self._origin: float | None = None  # the zero of the plans' clock; the first plan sets it
-        self._outdated = self._begun = False
+        self._outdated = self._begun = self._is_plain = False
+
+    @property
+    def goal(self) -> np.ndarray:
+        """The state to reach."""
+        return self._goals.goal
 
     def set_goal(self, goal: ArrayLike) -> None:
         """Heads for another state. One that can't be held raises, and the old goal stays."""
-        values = self._vector(goal, "goal")
-        if not np.abs(values).max() <= MAX_STATE:
-            raise StateError(f"goal = {values.tolist()}: each value must be within ±{MAX_STATE:g}.")
-        stabilise(self.plant, self.config, values)
-        self.goal = values
+        self._goals.take(goal)
 
     @property
     def ready(self) -> bool:
@@ -79,12 +95,18 @@ class ControlLaw:
     @property
     def belief(self) -> Belief:
         """How far the model is trusted, and what has been learnt."""
-        return Belief()
+        return self._estimator.belief()
 
     @property
     def plan(self) -> Plan | None:
         """The newest plan."""
         return None if self._answer is None else self._answer.plan
+
+    @property
+    def plan_efforts(self) -> np.ndarray | None:
+        """The efforts of `plan`, one row for each of its intervals."""
+        plan = self.plan
+        return None if plan is None else self._driven.plant.efforts(plan.states[1:], plan.efforts)
 
     @property
     def plan_start(self) -> float:
@@ -98,116 +120,117 @@ class ControlLaw:
 
         Raises:
             StateError: A value is absurd, or `whole` is set and one that can't be inferred is NaN.
+            MachineError: The machine must be stopped. The estimate has taken the states.
         """
+        self._foreseen = None
         self._estimator.observe(self.measurement(values, whole), time)
 
-    def applied(self, effort: np.ndarray, now: float) -> None:
-        """Notes an effort that was sent in place of a `command`."""
-        self._estimator.applied(effort, now)
+    def measurement(self, values: ArrayLike, whole: bool) -> np.ndarray:
+        """The values as `observe` takes them. Raises StateError as it does."""
+        return measurement(values, self.plant.states, self._estimator.inferred, whole)
 
     def predict(self, now: float) -> np.ndarray:
-        """The state on which a command that is sent now will act."""
-        return self._estimator.state_at(now + self._estimator.delay)
+        """The machine's state when a command that is sent now acts."""
+        return self._state_at(now)[: len(self.goal)]
+
+    def applied(self, effort: np.ndarray, now: float) -> None:
+        """Notes a command that was sent in place of this law's."""
+        self._commands.note(effort, now)
+        self._foreseen = None
 
     def request(self, at: float) -> PlanRequest:
         """Asks for the plan of the command that will be sent at time `at`."""
-        estimator = self._estimator
+        estimator, state = self._estimator, self._state_at(at)
+        if estimator.revision != self._revision:
+            self._revision = estimator.revision
+            self._parameters = self._driven.values(*estimator.model())
         return PlanRequest(
             self._run,
             0.0 if self._origin is None else at - self._origin,
-            estimator.state_at(at + estimator.delay),
-            self.goal,
-            estimator.reach_min.copy(),
-            estimator.reach_max.copy(),
+            state,
+            self._goals.goal,
+            *self._commands.reach(state),
+            self._goals.jumps,
+            self._parameters,
+            _MOST_CAUTION * round(4 * (1 - estimator.trust)) / 4,
+            self._is_plain,
         )
 
     def accept(self, answer: PlanAnswer) -> None:
         """Takes a plan, on time or late. One asked for before a `reset` is dropped."""
         if answer.run == self._run:
             if answer.design is not self.design:
-                self.design = answer.design
-                self._estimator.aim(answer.design)
+                self.design = design = answer.design
+                self._estimator.aim(design.goal[: len(self.goal)], design.hold)
             self._answer, self._begun = answer, False
             self._estimator.settle(answer.plan.problem.epsilon > 0)
 
     def command(self, now: float) -> Step | None:
-        """The effort to send now, or None if there is no plan yet or none is left."""
-        answer, estimator, config = self._answer, self._estimator, self.config
+        """The command to send now, or None if there is no plan yet or none is left."""
+        answer, estimator, delta = self._answer, self._estimator, self.config.sample_time
         if answer is None or not estimator.ready:
             return None
-        plan, state = answer.plan, estimator.state_at(now + estimator.delay)
-        change = state - plan.problem.start
-        near = max(map(abs, (change / config.adaptation.box).tolist())) <= 1
+        plan, state = answer.plan, self._state_at(now)
+        change = None if state is plan.problem.start else state - plan.problem.start
+        near = change is None or max(map(abs, (change / self._box).tolist())) <= 1
         if self._origin is None:
             if not near and not self._outdated:  # it moved during the search: solve once more
                 self._answer, self._outdated = None, True
                 return None
             self._origin = now
+        else:
+            gap = (now - estimator.history.last_time) / delta
+            self._held = max(min(gap, _LONGEST_HOLD), _HOLD_FADING * self._held, 1.0)
         elapsed = max(now - self._origin - answer.time, 0.0)
-        if not self._begun and elapsed > _VERY_LATE * config.sample_time:
-            joined = _nearest_time(plan, state, elapsed, config.sample_time)
+        if not self._begun and elapsed > _VERY_LATE * delta:
+            joined = nearest_time(plan, state, elapsed, delta)
             self._origin, elapsed = self._origin + elapsed - joined, joined
         self._begun = True
 
-        if near and elapsed < config.sample_time / 2:
-            source, wanted = Source.PLAN, plan.efforts[0] + plan.feedback @ change
-        elif self._in_terminal_set(error := self.plant.difference(state, self.design.goal)):
-            source, wanted = Source.LQ, self.design.effort + self.design.sampled_gain @ error
+        self._is_plain = estimator.trust < _PLAIN and self._basin.holds(
+            self.design, self._error(state)
+        )
+        if self._is_plain:
+            source, effort = Source.LQ, self._regulate(estimator.unfiltered(state))
+        elif near and elapsed < delta / 2:
+            inputs = plan.efforts[0] if change is None else plan.efforts[0] + plan.feedback @ change
+            source, effort = Source.PLAN, self._commands.effort_for(inputs, state)
+        elif self._in_terminal_set(state):
+            source, effort = Source.LQ, self._regulate(state)
         elif elapsed < plan.horizon:
-            source = Source.TRACKING
-            wanted = self._tracker.effort(plan, self.design, elapsed, state)
-        elif elapsed < plan.horizon + config.safety.plan_timeout:  # a search may be under way
-            source, wanted = Source.TRACKING, self.design.effort + self.design.sampled_gain @ error
+            source, effort = (
+                Source.TRACKING,
+                self._tracker.effort(plan, self.design, elapsed, state),
+            )
+        elif elapsed < plan.horizon + self.config.safety.plan_timeout:  # a search may be under way
+            source, effort = Source.TRACKING, self._regulate(state)
         else:
             return None
+        if (source is not Source.PLAN or self._held > 1.5) and self._limiter:
+            effort = self._limiter.limit(effort, state, self._held + self._is_plain)
 
-        effort = (wanted - estimator.load) / estimator.gain
-        if not math.isfinite(sum(effort.tolist())):
+        command = self._commands.send(effort, state, self.design, now, self._is_plain)
+        if command is None:
             return None
-        effort = np.minimum(np.maximum(effort, self.plant.effort_min), self.plant.effort_max)
-        estimator.applied(effort.copy(), now)
-        epsilon, rho = plan.problem.epsilon, plan.problem.rho
-        arrived = epsilon > 0 and bool(
-            (np.abs(self.plant.difference(state, self.goal)) <= config.adaptation.box).all()
-        )
-        return Step(effort, plan.horizon, plan.value, epsilon, rho, source, arrived)
+        self._foreseen, epsilon, rho = None, plan.problem.epsilon, plan.problem.rho
+        arrived = epsilon > 0 and self._goals.is_reached(state)
+        return Step(command, plan.horizon, plan.value, epsilon, rho, source, arrived)
 
-    def _in_terminal_set(self, error: np.ndarray) -> bool:
+    def _state_at(self, at: float) -> np.ndarray:
+        """The state of the machine and its drives that a command sent `at` will meet."""
+        if self._foreseen is None or self._foreseen[0] != at:
+            state = self._estimator.state_at(at + self._estimator.delay)
+            self._foreseen = at, self._commands.with_drives(state, at)
+        return self._foreseen[1]
+
+    def _error(self, state: np.ndarray) -> np.ndarray:
+        return self._driven.plant.difference(state, self.design.goal)
+
+    def _regulate(self, state: np.ndarray) -> np.ndarray:
+        inputs = self.design.effort + self.design.sampled_gain @ self._error(state)
+        return self._commands.effort_for(inputs, state)
+
+    def _in_terminal_set(self, state: np.ndarray) -> bool:
         """Whether the LQ law is known to work here: Ω at its largest."""
+        error = self._error(state)
         return bool(error @ self.design.riccati @ error <= self.design.max_alpha)
-
-    def measurement(self, values: ArrayLike, whole: bool) -> np.ndarray:
-        """The values as a state. Raises `StateError` as `observe` does, and changes nothing."""
-        state = self._vector(values, "state")
-        for index, value in enumerate(state.tolist()):
-            if abs(value) > MAX_STATE or (
-                whole and math.isnan(value) and not self._estimator.inferred[index]
-            ):
-                raise StateError(
-                    f"{self.plant.states[index]} = {value:g}: a state must be a number within "
-                    f"±{MAX_STATE:g}."
-                )
-        return state
-
-    def _vector(self, values: ArrayLike, what: str) -> np.ndarray:
-        names = self.plant.states
-        try:
-            vector = np.array(values, dtype=float)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise StateError(
-                f"A {what} must be a list of numbers, and is {values!r:.80}."
-            ) from error
-        if vector.size != len(names):
-            raise StateError(
-                f"A {what} must have {len(names)} values ({', '.join(names)}), and this one has "
-                f"{vector.size}."
-            )
-        return vector.ravel()
-
-
-def _nearest_time(plan: Plan, state: np.ndarray, latest: float, sample_time: float) -> float:
-    """Where to join a plan that comes late: the plant did not follow it in the meantime."""
-    times = np.arange(0.0, min(latest, plan.horizon), sample_time)
-    planned = np.column_stack([np.interp(times, plan.times, column) for column in plan.states.T])
-    distances = np.linalg.norm((planned - state) / plan.move.scale[: len(state)], axis=1)
-    return float(times[np.argmin(distances)])

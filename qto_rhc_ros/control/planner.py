@@ -1,35 +1,43 @@
-"""Algorithm 4.1, with its memory: ε, ρ and the last plan."""
+"""What wraps Algorithm 4.1: its memory, the goal's design, and when to search or begin again."""
 
 from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.control.adaptation import first_epsilon, next_epsilon, relaxed_rho
-from qto_rhc_ros.control.hand_over import HandOver, distance
-from qto_rhc_ros.control.overshoot import Overshoots
-from qto_rhc_ros.design.goal import GoalDesign, design_goal
+from qto_rhc_ros.control.adaptation import relaxed_rho
+from qto_rhc_ros.control.algorithm import algorithm_4_1
+from qto_rhc_ros.control.hand_over import HandOver
+from qto_rhc_ros.design.goal import GoalDesign, adapt_design, design_goal
 from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.search import Search
+from qto_rhc_ros.plants.constraints import obstruction
+from qto_rhc_ros.plants.driven import DrivenPlant, load_driven_plant
 
-_MOST_SOLVES = 200  # in one step, when ρ has no bound
 _SURPRISE = 0.05  # a change of the arrival time, as a share of the move, that starts a search
+_NEW_MODEL = 0.03  # a relative change of a learnt parameter that asks for new K and H
+_NOISE = 0.1  # of B: a start that is this little inside an obstacle is steered out
 
 
 @dataclass(frozen=True, eq=False)
 class PlanRequest:
     """Asks for the plan from `state`, which the plant will have at `time`.
 
-    `run` changes when the controller is reset. The effort limits are those that the actuators
-    are estimated to reach, load included.
+    Attributes:
+        run: It changes when the controller is reset.
+        effort_min: The least effort that the actuators are estimated to reach, load included.
+        effort_max: Likewise, the most.
+        jumps: How often the goal has moved far at once. Each time, a new move begins.
+        parameters: The plant's p as learnt; None for the file's.
+        caution: The share of the effort to keep in reserve all the way.
+        gentle: Whether the LQ law is in charge, so that ε is 1.
     """
 
     run: int
@@ -38,6 +46,10 @@ class PlanRequest:
     goal: np.ndarray
     effort_min: np.ndarray
     effort_max: np.ndarray
+    jumps: int = 0
+    parameters: np.ndarray | None = None
+    caution: float = 0.0
+    gentle: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,114 +62,118 @@ class PlanAnswer:
     design: GoalDesign
 
 
-class _Memory(NamedTuple):
-    plan: Plan
-    time: float
-    hand_over: HandOver
-
-
 class Planner:
     """Answers one request a step."""
 
-    def __init__(self, optimiser: Optimiser) -> None:
-        self._config, self._optimiser, self._search = optimiser.config, optimiser, Search(optimiser)
-        self._run, self._goal = -1, optimiser.design.goal.tolist()
-        self._overshoots = Overshoots()  # it outlasts a move that has to begin again
-        self._begin_move(optimiser.config.adaptation.initial_epsilon)
+    def __init__(self, driven: DrivenPlant, optimiser: Optimiser) -> None:
+        self._driven, self._config, self._optimiser = driven, driven.config, optimiser
+        self._search, self._design = Search(optimiser), optimiser.design
+        self._run, self._jumps = -1, 0
+        self._goal = self._configured = optimiser.design.goal[: driven.plant.own_states].tolist()
+        self._parameters: np.ndarray | None = None
+        self._plant = self._designed_for = driven.plant
+        self._last: Plan | None = None
+        self._time = self._arrival = 0.0  # of the last plan; when the last search promised the goal
+        self._first_epsilon = 0.0
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
-        """One step of Algorithm 4.1. Steps 1, 3 and 4, estimating and applying, are the caller's.
+        """The plan for one step.
 
         Raises:
             PlanningError: No plan reaches Ω. The last good one stays the next guess.
             DesignError: The request has a new goal that fails the design step.
         """
-        config, settings, last = self._config, self._config.terminal_set, self._recall(request)
-        alpha, delta = self._optimiser.design.alpha, config.sample_time
+        self._take(request)
+        config, last, design, plan = self._config, self._last, self._design, None
+        epsilon, rho, is_due = self._first_epsilon, config.terminal_set.rho, False
+        if last is not None:
+            epsilon, rho = last.problem.epsilon, last.problem.rho
+            if epsilon < 1:
+                is_due = self._hand_over.is_due(request.state)
+            elif rho > 1 and config.terminal_set.relax_rho:
+                rho = relaxed_rho(last, design.alpha, config.terminal_set.gamma)
+        if request.gentle:
+            epsilon = 1.0
 
-        epsilon, rho = self._initial_epsilon, settings.rho
-        if last is not None:  # step 5
-            epsilon, rho = last.plan.problem.epsilon, last.plan.problem.rho
-            if epsilon < 1 and last.hand_over.is_due(request.state):
-                epsilon = next_epsilon(last.plan, delta, config.min_horizon, config.adaptation.xi)
-            elif epsilon == 1 and rho > 1 and settings.relax_rho:
-                rho = relaxed_rho(last.plan, alpha, settings.gamma)
+        def solve(epsilon: float, rho: float) -> Plan:
+            nonlocal plan
+            problem = Problem(
+                request.state, epsilon, rho, request.effort_min, request.effort_max,
+                request.caution, design, self._parameters,
+            )  # fmt: skip
+            plan = self._again(problem, plan) if plan else self._minimise(problem, request.time)
+            return plan
 
-        limits = request.effort_min, request.effort_max
-        problem = Problem(request.state, epsilon, rho, *limits, self._overshoots.caution)
-        plan = self._minimise(problem, last, request.time)  # step 2
-        for _ in range(_MOST_SOLVES):
-            epsilon, rho = plan.problem.epsilon, plan.problem.rho
-            if plan.value / rho > alpha and rho < settings.max_rho:  # step 2a
-                rho = min(settings.gamma * rho, settings.max_rho)
-            elif epsilon == 0 and plan.horizon <= config.min_horizon + 1e-5 * delta:  # step 2b
-                epsilon = first_epsilon(plan, distance(config, plan, request.state) <= 1, delta)
-            else:
-                break
-            plan = self._again(plan, dataclasses.replace(plan.problem, epsilon=epsilon, rho=rho))
-
+        plan = algorithm_4_1(solve, last, epsilon, rho, is_due, design.alpha, config)
         if self._optimiser.ends_in_terminal_set(plan):
             return self._remember(request, plan)
-        if epsilon > 0 and last is not None and config.search_again:
-            self._begin_move(0.0)
+        if plan.problem.epsilon > 0 and last is not None and config.search_again:
+            self._begin_move()
             return self.solve(request)
         raise PlanningError(
-            f"No plan from the state {request.state.tolist()} reaches the terminal set, even with "
-            f"rho = {rho:g}. The actuators may be too weak, or the state limits too tight."
+            f"No plan from the state {self._shown(plan.problem)} reaches the terminal set, even "
+            f"with rho = {plan.problem.rho:g}. The actuators may be too weak, the state limits "
+            "too tight, or the way blocked."
         )
 
-    def _begin_move(self, epsilon: float) -> None:
-        self._last: _Memory | None = None
-        self._initial_epsilon = epsilon
-        self._arrival = 0.0  # when the last search promised the goal
+    def _begin_move(self, epsilon: float = 0.0) -> None:
+        self._last, self._first_epsilon = None, epsilon
 
-    def _recall(self, request: PlanRequest) -> _Memory | None:
-        """What to go on from; None after a reset, a new goal or a push well out of B."""
+    def _take(self, request: PlanRequest) -> None:
+        """Brings the design up to date. A reset, a far goal or a hard push begins a new move."""
         config, goal = self._config, request.goal.tolist()
-        arrived = self._last is not None and self._last.plan.problem.epsilon == 1
-        if arrived or (request.run, goal) != (self._run, self._goal):
-            self._overshoots.forget()
-        if goal != self._goal:
-            self._optimiser.design = design_goal(self._optimiser.plant, config, request.goal)
+        new_model = self._take_parameters(request.parameters)
+        if request.jumps != self._jumps:
+            self._design = design_goal(self._plant, config, request.goal)
+            self._jumps, self._goal = request.jumps, goal
+            self._begin_move()
+        elif goal != self._goal or new_model:
+            self._design = adapt_design(
+                self._plant, config, self._design, request.goal, new_model=new_model
+            )
+            if self._last is not None and goal != self._goal:
+                self._hand_over.follow_goal()
+                self._arrival = self._time + self._last.value
             self._goal = goal
-            self._begin_move(0.0)
-        elif self._last is not None and self._last.hand_over.is_undone(request.state):
-            self._begin_move(0.0)
         if request.run != self._run:
-            self._run, is_configured = request.run, goal == config.goal.tolist()
-            self._begin_move(config.adaptation.initial_epsilon if is_configured else 0.0)
-        return self._last
+            self._run = request.run
+            self._begin_move(config.adaptation.initial_epsilon * (goal == self._configured))
+        elif self._last and not request.gentle and self._hand_over.is_undone(request.state):
+            self._begin_move()
+
+    def _take_parameters(self, values: np.ndarray | None) -> bool:
+        """Whether they differ enough from those of the design to ask for another."""
+        old = self._parameters
+        if values is old or (values is not None and np.array_equal(values, self._plant.values)):
+            return False
+        plant, own = self._driven.plant, len(self._driven.machine.parameters)
+        if values is not None:
+            named = dict(zip(plant.parameters, values.tolist(), strict=True))
+            plant = dataclasses.replace(plant, parameters=named)
+        self._parameters, self._plant = values, plant
+        if np.allclose(plant.values[:own], self._designed_for.values[:own], _NEW_MODEL, 0):
+            return False
+        self._designed_for = plant
+        return True
 
     def _remember(self, request: PlanRequest, plan: Plan) -> PlanAnswer:
-        config, plant, design = self._config, self._optimiser.plant, self._optimiser.design
         if self._last is None:
-            pace = pace_at(plant, design.goal, design.effort)
-            hand_over = HandOver(config, plan, quickest_move(plant, pace, config.adaptation.box))
-            self._last = _Memory(plan, request.time, hand_over)
-        self._last.hand_over.note(plan, request.time - self._last.time)
-        self._last = _Memory(plan, request.time, self._last.hand_over)
-        return PlanAnswer(request.run, request.time, plan, design)
+            machine, design, n = self._driven.machine, self._design, len(self._goal)
+            pace = pace_at(machine, design.goal[:n], design.hold)
+            crossing = quickest_move(machine, pace, self._config.adaptation.box[:n])
+            self._hand_over, self._time = HandOver(self._config, plan, crossing), request.time
+        self._hand_over.note(plan, request.time - self._time)
+        self._last, self._time = plan, request.time
+        return PlanAnswer(request.run, request.time, plan, self._design)
 
-    def _minimise(self, problem: Problem, last: _Memory | None, time: float) -> Plan:
-        """Solves P from the last plan, and searches afresh where that is not to be trusted."""
+    def _minimise(self, problem: Problem, time: float) -> Plan:
+        """Solves P from the last plan, and searches afresh where that may be the wrong minimum."""
         plan = None
-        if last is not None:
-            plan = self._optimiser.follow(problem, last.plan, max(time - last.time, 0.0))
+        if self._last is not None:
+            plan = self._optimiser.follow(problem, self._last, max(time - self._time, 0.0))
         if plan is None or self._is_doubtful(plan, time):
             plan = self._search_afresh(problem, plan)
             self._arrival = time + plan.value
-        return plan
-
-    def _search_afresh(self, problem: Problem, known: Plan | None) -> Plan:
-        """The best plan found, with more caution if it aims yet another turn further."""
-        plan = self._search.best_plan(problem, known)
-        if plan is None:
-            raise _no_convergence(problem)
-        if self._config.effort_reserve:
-            self._overshoots.note(plan.move.target)
-        if (caution := self._overshoots.caution) > problem.caution:
-            plan = self._search.best_plan(dataclasses.replace(problem, caution=caution)) or plan
-            self._overshoots.aim(plan.move.target)
         return plan
 
     def _is_doubtful(self, plan: Plan, time: float) -> bool:
@@ -169,21 +185,27 @@ class Planner:
         margin = _SURPRISE * plan.move.duration + self._config.min_horizon / 2
         return abs(time + plan.value - self._arrival) > margin
 
-    def _again(self, plan: Plan, problem: Problem) -> Plan:
+    def _again(self, problem: Problem, plan: Plan) -> Plan:
         """Goes back to step 2 with another ε or ρ."""
-        solved = self._optimiser.follow(problem, plan, 0.0) or self._search.best_plan(problem)
-        if solved is None:
-            raise _no_convergence(problem)
-        return solved
+        return self._optimiser.follow(problem, plan, 0.0) or self._search_afresh(problem, None)
+
+    def _search_afresh(self, problem: Problem, known: Plan | None) -> Plan:
+        n = len(self._goal)
+        spread = _NOISE * self._config.adaptation.box[:n]
+        if known is None and (text := obstruction(self._driven.machine, problem.start[:n], spread)):
+            raise PlanningError(f"The start {text}.")
+        if (plan := self._search.best_plan(problem, known)) is None:
+            raise PlanningError(
+                f"No plan was found from the state {self._shown(problem)}, with epsilon = "
+                f"{problem.epsilon:g} and rho = {problem.rho:g}: the solver did not converge."
+            )
+        return plan
+
+    def _shown(self, problem: Problem) -> list[float]:
+        return list(problem.start[: len(self._goal)].tolist())
 
 
 def planner_for(config: Config) -> Planner:
     """A planner of its own, as the solver's process needs. It designs and compiles."""
-    return Planner(Optimiser(config))
-
-
-def _no_convergence(problem: Problem) -> PlanningError:
-    return PlanningError(
-        f"No plan was found from the state {problem.start.tolist()}, with epsilon = "
-        f"{problem.epsilon:g} and rho = {problem.rho:g}: the solver did not converge."
-    )
+    driven = load_driven_plant(config)
+    return Planner(driven, Optimiser(driven.config, plant=driven.plant))

@@ -35,8 +35,19 @@ def largest_alpha(
 
     It is 0 if the inequality fails however close to the goal.
     """
-    # Columns of `axes` are the half-axes of the ellipsoid x'Hx ≤ 1.
-    axes = np.linalg.inv(np.linalg.cholesky(H)).T
+    axes, limit = _half_axes(H), widest_radius(plant, goal, effort, K, H)
+    z = ca.SX.sym("z", len(goal))
+    x = ca.DM(limit * axes) @ z
+    rate = plant.dynamics(goal + x, effort + ca.DM(K) @ x) - plant.dynamics(goal, effort)
+    excess = 1 + 2 * cost_factor * ca.dot(ca.DM(H) @ x, rate) / ca.bilin(ca.DM(decay), x)
+    return _MARGIN * (limit * _first_failure(z, excess)) ** 2
+
+
+def widest_radius(
+    plant: Plant, goal: np.ndarray, effort: np.ndarray, K: np.ndarray, H: np.ndarray
+) -> float:
+    """√α of the largest Ω in which the effort and the state keep their limits."""
+    axes = _half_axes(H)
     room = np.concatenate(
         [
             np.minimum(plant.effort_max - effort, effort - plant.effort_min),
@@ -44,13 +55,12 @@ def largest_alpha(
         ]
     )
     extent = np.linalg.norm(np.vstack([K @ axes, axes]), axis=1)
-    limit = float(np.min(room / np.maximum(extent, 1e-300)))
+    return float(np.min(room / np.maximum(extent, 1e-300)))
 
-    z = ca.SX.sym("z", len(goal))
-    x = ca.DM(limit * axes) @ z
-    rate = plant.dynamics(goal + x, effort + ca.DM(K) @ x) - plant.dynamics(goal, effort)
-    excess = 1 + 2 * cost_factor * ca.dot(ca.DM(H) @ x, rate) / ca.bilin(ca.DM(decay), x)
-    return _MARGIN * (limit * _first_failure(z, excess)) ** 2
+
+def _half_axes(H: np.ndarray) -> np.ndarray:
+    """Those of the ellipsoid x'Hx ≤ 1, as columns."""
+    return np.linalg.inv(np.linalg.cholesky(H)).T
 
 
 def _first_failure(z: ca.SX, excess: ca.SX) -> float:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -20,6 +21,7 @@ from qto_rhc_ros.plants.loading import load_constrained_plant
 from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.plants.plant import Constraints, Mechanism, Plant
 
+SLIDING = 0.5  # of B: planned friction turns over within it, and so is smooth on a move's scale
 _SLEW_SHARE = 0.25  # the LQ law changes an effort within this share of the drive's time to do so
 _LAG_WEIGHT = 1e-3  # of R, on a lagging effort: W must be definite, and the command is priced
 
@@ -49,6 +51,10 @@ class DrivenPlant:
     short_lag: float
     rubbing: list[int]
 
+    def values(self, own: np.ndarray, friction: np.ndarray) -> np.ndarray:
+        """The p of `plant`, with other parameters of the machine and another friction."""
+        return np.concatenate([own, friction, self.plant.values[len(own) + len(friction) :]])
+
 
 def load_driven_plant(config: Config) -> DrivenPlant:
     """Build the machine of `config` with its drives. Raises ModelError or ConfigError."""
@@ -65,14 +71,14 @@ def load_driven_plant(config: Config) -> DrivenPlant:
     return dataclasses.replace(bare, plant=_joined(bare), config=_extended(bare))
 
 
-def planned_friction(plant: Plant, speed: ca.SX, effort: ca.SX, sliding_speed: ca.SX) -> ca.SX:
+def planned_friction(plant: Plant, speed: Any, effort: Any, sliding_speed: Any) -> Any:
     """The share of each joint's friction that plans allow for, with the sign of its speed.
 
     Commands make up for the rest: for all of it while the effort is far from its limits, and for
     none of it at a limit. So a plan is smooth at rest, and exact at full effort.
     """
     middle, half = (plant.effort_max + plant.effort_min) / 2, _half_range(plant)
-    return speed / ca.sqrt(speed**2 + sliding_speed**2) * ((effort - middle) / half) ** 2
+    return speed / (speed**2 + sliding_speed**2) ** 0.5 * ((effort - middle) / half) ** 2
 
 
 def _half_range(plant: Plant) -> np.ndarray:
@@ -88,8 +94,9 @@ def _joined(driven: DrivenPlant) -> Plant:
     machine, drives, config = driven.machine, driven.drives, driven.config
     ramped, lagging, rubbing = driven.ramped, driven.lagging, driven.rubbing
     n, m, count = len(machine.states), len(machine.inputs), len(machine.parameters)
-    # Friction turns over within half of B, which keeps it smooth on the scale of a move.
-    sliding_speed = np.where(drives.speeds >= 0, config.adaptation.box[drives.speeds] / 2, 1.0)
+    sliding_speed = np.where(
+        drives.speeds >= 0, config.adaptation.box[drives.speeds] * SLIDING, 1.0
+    )
     parameters = dict(machine.parameters)
     for label, values in [
         ("friction", drives.friction), ("sliding speed", sliding_speed), ("lag", drives.lag),

@@ -1,0 +1,138 @@
+"""From the effort that a joint should get to the command that gives it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qto_rhc_ros.codegen.calls import bind
+from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.design.goal import GoalDesign
+from qto_rhc_ros.estimation.estimator import Estimator
+from qto_rhc_ros.plants.driven import SLIDING, DrivenPlant, planned_friction
+
+_LOOK_AHEAD = 4  # samples: friction is made up for in the direction that the joint will then have
+_DEAD_ZONE = 0.03  # of B: so near the goal, friction is left to hold the joint, and nothing hunts
+_MADE_UP = 0.9  # of the friction; making up for more than there is would shake the joint
+
+
+class Commands:
+    """Undoes the gain, the load, friction and the driver's gravity, and keeps the drives' limits.
+
+    It also keeps the plans' drive states, since they follow from the commands alone.
+    """
+
+    def __init__(self, driven: DrivenPlant, config: Config, estimator: Estimator) -> None:
+        self._driven, self._drives, self._estimator = driven, driven.drives, estimator
+        self._used, self._history, self._delta = (
+            estimator.used,
+            estimator.history,
+            config.sample_time,
+        )
+        self._box, self._n = config.adaptation.box, len(config.goal)
+        self._low, self._high = driven.machine.effort_min, driven.machine.effort_max
+        self._is_slewed = bool(np.isfinite(self._drives.rate_limit).any())
+        self._is_tapered = bool(np.isfinite(self._drives.no_load_speed).any())
+        self._pose, self._weight = np.zeros(self._n), np.zeros(len(self._low))
+        self._gravity = None
+        if config.drive.compensates_gravity:
+            self._gravity = bind(self._drives.gravity, [self._pose], [self._weight])
+        self._level: np.ndarray | None = None  # where the plans have brought each ramped effort
+        self._ahead: np.ndarray | float = 0.0  # from the effort that is held to its ramp's end
+
+    def reach(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest effort that a command can give each joint."""
+        used, added = self._used, self._added(state)
+        if added is None:
+            return used.reach_min.copy(), used.reach_max.copy()
+        added = used.gain * added
+        return used.reach_min + np.maximum(added, 0), used.reach_max + np.minimum(added, 0)
+
+    def with_drives(self, state: np.ndarray, at: float) -> np.ndarray:
+        """The machine's state, followed by that of its drives for a command sent `at`."""
+        ramped, lagging, used = self._driven.ramped, self._driven.lagging, self._used
+        if not (ramped or lagging):
+            return state
+        added = self._added(state)
+        sent, acting = (
+            used.gain * (command if added is None else command + added) + used.load
+            for command in (self._history.last, self._history.lagging(at))
+        )
+        level = np.clip(sent if self._level is None else self._level, *self.reach(state))
+        return np.concatenate([state, level[ramped], acting[lagging]])
+
+    def note(self, command: np.ndarray, now: float) -> None:
+        """Takes a command that someone else has made."""
+        self._level = None
+        self._estimator.applied(command, self._added(self._used.z), now)
+
+    def send(
+        self, effort: np.ndarray, state: np.ndarray, design: GoalDesign, now: float, plain: bool
+    ) -> np.ndarray | None:
+        """The command for `effort` at `state`, or None if it is not finite.
+
+        If `plain`, all that is taken from the filter is a slow correction of the holding effort.
+        """
+        used, ramped = self._used, self._driven.ramped
+        if ramped:
+            level, self._ahead = effort + self._ahead, 0.0
+        if self._estimator.rubbing and not plain:
+            effort = effort + self._friction(effort, state, design)
+        wanted = effort + used.bias if plain else (effort - used.load) / used.gain
+        if not math.isfinite(sum(wanted.tolist())):
+            return None
+        command, added = np.minimum(np.maximum(wanted, self._low), self._high), None
+        if self._is_tapered:
+            share = self._speeds(state) / self._drives.no_load_speed
+            low, high = (np.clip(1 + sign * share, 0, 1) for sign in (1, -1))
+            command = np.clip(command, low * self._low, high * self._high)
+        if self._gravity is not None:
+            added = self._added(state)
+            command = np.clip(command - added, self._low, self._high)
+        if self._is_slewed:
+            since = min(max(now - self._history.last_time, 1e-3 * self._delta), self._delta)
+            most, last = since * self._drives.rate_limit, self._history.last
+            free, command = command, np.clip(command, last - most, last + most)
+            level = level + used.gain * (command - free)
+        if ramped:
+            self._level = level
+        self._estimator.applied(command.copy(), added, now)
+        return command
+
+    def _added(self, state: np.ndarray) -> np.ndarray | None:
+        """What the driver adds to a command."""
+        if self._gravity is None:
+            return None
+        self._pose[:] = state[: self._n]
+        self._gravity()
+        return self._weight.copy()
+
+    def effort_for(self, inputs: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """The effort to hold for δ, for inputs of the plant, of which some may be rates.
+
+        A drive follows a gentle ramp if it is told the middle, and its steepest if told the end.
+        """
+        plant, ramped = self._driven.plant, self._driven.ramped
+        if not ramped:
+            return inputs
+        start, rate = plant.efforts(state, inputs), np.zeros(len(inputs))
+        rate[ramped] = np.clip(inputs, plant.effort_min, plant.effort_max)[ramped]
+        lead = (1 + np.abs(rate) / self._drives.rate_limit) / 2
+        self._ahead = (1 - lead) * rate * self._delta
+        return np.asarray(start + lead * rate * self._delta)
+
+    def _speeds(self, state: np.ndarray) -> np.ndarray:
+        return np.where(self._drives.speeds >= 0, state[self._drives.speeds], 0.0)
+
+    def _friction(self, effort: np.ndarray, state: np.ndarray, design: GoalDesign) -> np.ndarray:
+        """What friction will take, beyond the share that the plan has allowed for."""
+        used, speed, positions = self._used, self._speeds(state), self._estimator.pace.positions
+        mobility = np.where(used.mobility != 0, used.mobility, np.inf)
+        urge = speed / (_LOOK_AHEAD * self._delta * mobility) + effort - used.rest
+        stiffness = np.abs(design.sampled_gain[:, positions]) @ self._box[positions]
+        zone = _DEAD_ZONE * np.minimum(stiffness, self._high - self._low) + 1e-300
+        direction = np.sign(urge * mobility) * np.clip(np.abs(urge) / zone - 1, 0, 1)
+        sliding = self._box[self._drives.speeds] * SLIDING
+        planned = planned_friction(self._driven.machine, speed, effort, sliding)
+        return used.friction * _MADE_UP * (direction - planned)

@@ -1,0 +1,100 @@
+"""Which of the filter's findings the plans and the commands use.
+
+A finding is used once it differs from the value in use by more than noise could explain. With a
+right model, nothing in use ever changes.
+"""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+
+import casadi as ca
+
+from qto_rhc_ros.estimation.prediction import offsets
+from qto_rhc_ros.estimation.rows import Rows, clip
+
+_SIGNIFICANT = 4.0  # standard deviations
+_LEAST_FRICTION = 0.005  # of the effort's limit
+_LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
+_BIAS_SAMPLES = 30  # long against any vibration that the LQ law leaves
+
+
+def adoption(rows: Rows) -> ca.Function:
+    """(memory, tuning, the change of z, the misses, which count, P) → the new memory."""
+    (row, memory), (tuning_row, tuning) = rows.memory.symbol(), rows.tuning.symbol()
+    n, at, P = rows.n, rows.at, ca.SX.sym("P", rows.size, rows.size)
+    change, miss, seen = ca.SX.sym("change", rows.size), ca.SX.sym("miss", n), ca.SX.sym("seen", n)
+    z = clip(memory.z + change, tuning.low, tuning.high)
+    z[:n] = ca.if_else(seen * (1 - tuning.enabled), memory.z[:n] + miss, z[:n])
+    # The load may take most, never all, of what the actuators have left at the goal.
+    low, high = (tuning.hold - z[at["gain"]] * b for b in (tuning.effort_max, tuning.effort_min))
+    margin = 0.01 * (high - low)
+    z[at["load"]] = clip(z[at["load"]], ca.fmin(low + margin, 0), ca.fmax(high - margin, 0))
+    memory.z, memory.check = z, ca.norm_1(z)
+    memory.raw = ca.if_else(seen, memory.raw, z[:n])
+
+    variance, offset = ca.diag(P), offsets(rows, z)
+    shares = tuning.shifts.T @ z[at["echoes"]]
+    delay = tuning.delay + clip(shares, tuning.shifts[0], tuning.shifts[-1])
+    spread = ca.bilin(P[at["echoes"], at["echoes"]], tuning.shifts)
+    memory.delay = ca.if_else(_differs(delay - memory.delay, spread), delay, memory.delay)
+    shown = _differs(offset - memory.offset, offsets(rows, variance))
+    memory.offset = ca.if_else(ca.logic_or(shown, tuning.eager), offset, memory.offset)
+
+    before = ca.vertcat(memory.friction, memory.learnt)
+    limit = (tuning.effort_max - tuning.effort_min) / 2
+    friction = z[at["friction"]] * (z[at["friction"]] > _LEAST_FRICTION * limit)
+    differs = _differs(friction - memory.friction, variance[at["friction"]])
+    memory.friction = ca.if_else(differs, friction, memory.friction)
+    memory.rubbing = ca.mmax(memory.friction)
+    if rows.unknowns.learnt:
+        # The user has said that these are in doubt, so the best guess beats the file's value.
+        where = at["learnt"]
+        unsure = ca.fmax(variance[where], _LEAST_CHANGE**2 * tuning.first[where])
+        differs = ca.mmax((z[where] - memory.learnt) ** 2 > unsure)
+        memory.learnt = ca.if_else(differs, z[where], memory.learnt)
+    memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)
+
+    _adopt_drives(rows, memory, tuning, P)
+    arguments = [row, tuning_row, change, miss, seen, P]
+    return ca.Function("adopt", arguments, [rows.memory.pack(**vars(memory))])
+
+
+def _differs(change: ca.SX, variance: ca.SX) -> ca.SX:
+    return change**2 > _SIGNIFICANT**2 * variance
+
+
+def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, P: ca.SX) -> None:
+    """The gain and the load, as they are if the friction is the one in use."""
+    at, z = rows.at, memory.z
+
+    def given_friction(a: str, b: str) -> ca.SX:
+        return ca.diag(P[at[a], at[b]]) - lean[a] * ca.diag(P[at[b], at["friction"]])
+
+    rubs = ca.fmax(ca.diag(P)[at["friction"]], 1e-300)
+    lean = {name: ca.diag(P[at[name], at["friction"]]) / rubs for name in ("gain", "load")}
+    gain, load = (z[at[k]] - lean[k] * (z[at["friction"]] - memory.friction) for k in lean)
+    gain = clip(gain, tuning.low[at["gain"]], tuning.high[at["gain"]])
+    holding = (tuning.hold - z[at["load"]]) / z[at["gain"]]
+
+    adopt = ca.SX.zeros(rows.m)
+    for u in (tuning.effort_min, tuning.effort_max):
+        shift = (gain - memory.gain) * u + load - memory.load
+        unsure = given_friction("gain", "gain") * u**2 + given_friction("load", "load")
+        adopt = ca.logic_or(adopt, _differs(shift, unsure + 2 * u * given_friction("gain", "load")))
+    # A model that does not predict the machine may have taken anything for a gain.
+    believed = 1 + memory.trust * (gain - 1)
+    adopt = ca.logic_or(adopt, memory.trust < 1)
+    memory.load = ca.if_else(adopt, load + (gain - believed) * holding, memory.load)
+    memory.gain = ca.if_else(adopt, believed, memory.gain)
+    # Near the goal, the load in use makes the holding effort right, so no offset remains.
+    memory.load = ca.if_else(tuning.eager, tuning.hold - memory.gain * holding, memory.load)
+    margin = 0.01 * memory.gain * (tuning.effort_max - tuning.effort_min)
+    low, high = (tuning.hold - memory.gain * b for b in (tuning.effort_max, tuning.effort_min))
+    memory.load = clip(memory.load, ca.fmin(low + margin, 0), ca.fmax(high - margin, 0))
+    memory.reach_min = memory.gain * tuning.effort_min + memory.load
+    memory.reach_max = memory.gain * tuning.effort_max + memory.load
+
+    speeds = list(rows.velocity_of.values())
+    slow = ca.mmax(ca.fabs(z[speeds, 0]) / tuning.box[speeds, 0]) < 1 if speeds else 1
+    memory.bias += slow * (holding - tuning.hold - memory.bias) / _BIAS_SAMPLES

@@ -1,0 +1,145 @@
+"""The filter's first half: from the commands to the state that they should have led to."""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+
+import casadi as ca
+
+from qto_rhc_ros.codegen.layout import Layout
+from qto_rhc_ros.estimation.rows import Rows, clip, wrapped
+from qto_rhc_ros.estimation.unknowns import ECHOES
+
+_SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
+_SLIDING = 0.05  # of B: the speed from which a joint surely slides
+_NEAR = 5.0  # of B: how near its goal an angle must be to reveal its offset
+
+
+def prediction_kernels(rows: Rows, point: Layout) -> list[ca.Function]:
+    """`pose` and `foresee`, which fill in the flow's `point`, and `predict`."""
+    return [_pose(rows, point), _foresee(rows, point), _predict(rows, point)]
+
+
+def _mean_command(commands: ca.SX, begin: ca.SX, length: ca.SX) -> ca.SX:
+    """Each command acts from its time to the next one's, and the first since ever."""
+    after = clip((begin + length - commands[0, 1:]) / length, 0, 1)
+    return commands[1:, 0] + (commands[1:, 1:] - commands[1:, :-1]) @ after.T
+
+
+def _model_point(
+    rows: Rows, point: Layout, z: ca.SX, tuning: SimpleNamespace, x: ca.SX, u: ca.SX, h: ca.SX
+) -> ca.SX:
+    p = ca.SX(tuning.parameters)
+    for index, value in zip(
+        rows.unknowns.learnt, ca.vertsplit(z[rows.at["learnt"], 0]), strict=False
+    ):
+        p[index] = value
+    return point.pack(x=x, u=z[rows.at["gain"]] * u + z[rows.at["load"]], p=p, h=h)
+
+
+def offsets(rows: Rows, z: ca.SX) -> ca.SX:
+    """Each state's offset: its sensor reads this much more than the model's state."""
+    offset = ca.SX.zeros(rows.n)
+    for place, index in enumerate(rows.unknowns.zeros):
+        offset[index] = z[rows.at["offset"].start + place]
+    return offset
+
+
+def _pose(rows: Rows, point: Layout) -> ca.Function:
+    """For the step (begin, h): the point to linearise at, and the commands that act, by echo."""
+    (row, memory), (tuning_row, tuning) = rows.memory.symbol(), rows.tuning.symbol()
+    (window_row, window), step, z = rows.window.symbol(), ca.SX.sym("step", 2), memory.z
+    begin, h = step[0] - tuning.delay, step[1]
+    now = _mean_command(window.commands, begin, h)
+    others = [_mean_command(window.commands, begin - s, h) for s in ca.vertsplit(tuning.shifts)]
+    echoes = ca.horzcat(*(other - now for other in others))
+    x = z[: rows.n] - offsets(rows, z)
+    mixed = now + echoes @ z[rows.at["echoes"]]
+    results = [_model_point(rows, point, z, tuning, x, mixed, h), ca.horzcat(mixed, echoes)]
+    return ca.Function("pose", [row, tuning_row, window_row, step], results)
+
+
+def _foresee(rows: Rows, point: Layout) -> ca.Function:
+    """The point from which a state goes on for the step (begin, h), under the delay in use."""
+    (row, memory), (tuning_row, tuning) = rows.memory.symbol(), rows.tuning.symbol()
+    (window_row, window), step = rows.window.symbol(), ca.SX.sym("step", 2)
+    x, z = ca.SX.sym("x", rows.n), memory.z
+    u = _mean_command(window.commands, step[0] - memory.delay, step[1])
+    ahead = _model_point(rows, point, z, tuning, x, u - memory.drag / z[rows.at["gain"]], step[1])
+    return ca.Function("foresee", [row, tuning_row, window_row, step, x], [ahead])
+
+
+def _predict(rows: Rows, point: Layout) -> ca.Function:
+    """The memory and the covariance after a step, from the flow's end and Jacobian."""
+    transition, n = _transition(rows, point), rows.n
+    given, P = transition.mx_in(), ca.MX.sym("P", rows.size, rows.size)
+    memory, F, noise, walk = transition(*given)
+    top = F @ P
+    P_next = ca.blockcat(top @ F.T + noise, top[:, n:], top[:, n:].T, P[n:, n:]) + ca.diag(walk)
+    return ca.Function("predict", [*given, P], [memory, P_next])
+
+
+def _transition(rows: Rows, point: Layout) -> ca.Function:
+    """The next memory, the state's rows of the filter's Jacobian, and the noise that is added."""
+    (row, memory), (tuning_row, tuning) = rows.memory.symbol(), rows.tuning.symbol()
+    n, m, at, z = rows.n, rows.m, rows.at, memory.z
+    (point_row, posed), commands = point.symbol(), ca.SX.sym("commands", m, 1 + len(ECHOES))
+    free, J = ca.SX.sym("end", n), ca.SX.sym("J", n, n + m + len(rows.unknowns.learnt))
+    A, B, h, x = J[:, :n], J[:, n : n + m], posed.h, z[:n]
+
+    drag, sliding, stuck = _friction(rows, memory, tuning, free, B)
+    end = free - B @ drag + offsets(rows, z)
+    moved = B @ ca.diag(1 - stuck)
+    error = ca.fabs(wrapped(x - tuning.goal, tuning.angles)) / tuning.box
+    F = ca.SX.zeros(n, rows.size)
+    F[:, :n], F[:, at["load"]], F[:, at["friction"]] = A, moved, -B @ ca.diag(sliding)
+    F[:, at["gain"]] = moved @ ca.diag(commands[:, 0])
+    F[:, at["echoes"]] = moved @ ca.diag(z[at["gain"]]) @ commands[:, 1:]
+    for place, index in enumerate(rows.unknowns.zeros):
+        by_offset = ca.SX.eye(n)[:, index] - A[:, index]
+        F[:, at["offset"].start + place] = by_offset * (error[index] < _NEAR)
+    if rows.unknowns.learnt:  # at rest only noise would move them
+        F[:, at["learnt"]] = J[:, n + m :] * (1 - tuning.eager * (ca.mmax(error) < 1))
+
+    memory.rate, memory.effort, memory.drag = (end - x) / h, posed.u, drag
+    smoothing = ca.fmax(z[at["smoothing"]], 1e-3 * h)
+    memory.acceleration += (1 - ca.exp(-h / smoothing)) * (memory.rate - memory.acceleration)
+    for i, speed in enumerate(rows.speeds):
+        if speed >= 0:
+            memory.mobility[i] = B[speed, i] / h
+            memory.rest[i] = posed.u[i] - _ratio(free[speed] - x[speed], B[speed, i])
+    memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / tuning.box)
+    memory.z = ca.vertcat(end, z[n:])
+    noise = B @ ca.diag(tuning.effort_noise / h) @ B.T
+    results = [rows.memory.pack(**vars(memory)), F, noise, h * tuning.walk]
+    return ca.Function(
+        "transition",
+        [row, tuning_row, point_row, commands, free, J],
+        [ca.densify(result) for result in ca.cse(results)],
+    )
+
+
+def _friction(
+    rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, free: ca.SX, B: ca.SX
+) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Each joint's friction, its slope by the friction's size, and whether the joint sticks.
+
+    The friction in use sticks: it is the effort that would stop the joint within the step, cut
+    off at its size. A joint that sticks says nothing of the load, so the load can't wind up.
+    """
+    z, size = memory.z, memory.friction
+    drag, sliding, stuck = (ca.SX.zeros(rows.m) for _ in range(3))
+    joints = [(i, speed) for i, speed in enumerate(rows.speeds) if speed >= 0]
+    for _ in range(_SWEEPS if len(joints) > 1 else 1):
+        for i, speed in joints:
+            needed = drag[i] + _ratio(free[speed] - B[speed, :] @ drag, B[speed, i])
+            drag[i], stuck[i] = clip(needed, -size[i], size[i]), ca.fabs(needed) < size[i]
+    for i, speed in joints:
+        mean = (z[speed] + free[speed]) / 2
+        smooth = mean / ca.sqrt(mean**2 + (_SLIDING * tuning.box[speed]) ** 2)
+        sliding[i] = (1 - stuck[i]) * ca.if_else(size[i] > 0, ca.sign(drag[i]), smooth)
+    return drag + (z[rows.at["friction"]] - size) * sliding, sliding, stuck
+
+
+def _ratio(above: ca.SX, below: ca.SX) -> ca.SX:
+    return ca.if_else(below != 0, above / below, 0)
