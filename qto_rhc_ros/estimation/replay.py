@@ -1,0 +1,275 @@
+"""How well a guess about the machine explains its recent motion.
+
+The model's rates are taken at the measured states and integrated over a window. The result is
+linear in each effort, so the start, the gains and the loads are found by least squares. What is
+left over is the guess's misfit, in units of B.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import nnls
+
+from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.plants.drives import Drives, gravity_effort
+from qto_rhc_ros.plants.plant import Plant
+
+_GAINS = (0.8, 1.25)
+_LOAD = 0.05  # of the limit, which any guess may use
+_LOOSE_LOAD = 0.3  # A reversed motor at full effort looks like a load of 1 at the least.
+_LOOSE_DRIVES = ((0, 0), (2, 0), (5, 0), (1, 3), (2, 12))  # delays and lags, in samples
+_RINGING_DAMPING = 0.05
+_STIFF_ROW = 1e3  # holds a bound in the least squares, whose other columns have length 1
+
+
+@dataclass(frozen=True)
+class Guess:
+    """What may differ from the file. Each default stands for "as declared".
+
+    Attributes:
+        delay: Further seconds until a command acts.
+        lag: A further time constant of the drives.
+        reversal: Seconds that a drive takes from one limit to the other.
+        velocity_filter: The time constant of the measured velocities.
+        ringing: The frequency of a spring behind each motor, in Hz.
+        gravity: The driver adds gravity, or does not, against what is declared.
+        friction: Joints have more Coulomb friction.
+        no_load_speed: Motors weaken with speed.
+        load: Constant loads of any size.
+        push: The state jumped once.
+        loose: Drives of any slowness and gain, and large loads: all that is innocent at once.
+        reversed_states: Sensors that count the wrong way.
+        reversed_input: A motor that turns the wrong way.
+        swapped: Two inputs that get each other's commands.
+    """
+
+    delay: float = 0.0
+    lag: float = 0.0
+    reversal: float = 0.0
+    velocity_filter: float = 0.0
+    ringing: float = 0.0
+    gravity: bool = False
+    friction: bool = False
+    no_load_speed: bool = False
+    load: bool = False
+    push: bool = False
+    loose: bool = False
+    reversed_states: tuple[int, ...] = ()
+    reversed_input: int | None = None
+    swapped: tuple[int, ...] = ()
+
+
+class ReplayModel:
+    """What replays need of a machine, worked out once.
+
+    Attributes:
+        terms: x → the rates without effort, their slope in u, and gravity's effort, stacked.
+        positions: The states whose rate is another state.
+        velocities: Those other states.
+        damping: How fast each state decays by itself at the goal, per second.
+    """
+
+    def __init__(self, config: Config, plant: Plant, drives: Drives) -> None:
+        self.config, self.plant, self.drives = config, plant, drives
+        self.limit = (plant.effort_max - plant.effort_min) / 2
+        x, u = plant.dynamics.sx_in()
+        rates, middle = plant.dynamics(x, u), (plant.effort_max + plant.effort_min) / 2
+        slope = ca.jacobian(rates, u)
+        terms = ca.vertcat(rates - slope @ u, ca.vec(slope.T), gravity_effort(plant)(x))
+        self.terms = ca.Function("terms", [x], [ca.densify(ca.substitute(terms, u, ca.SX(middle)))])
+        n = x.numel()
+        pairs = [
+            (i, j) for i in range(n) for j in range(n) if ca.is_equal(rates[i], x[j]) and i != j
+        ]
+        self.positions, self.velocities = [i for i, _ in pairs], [j for _, j in pairs]
+        nudged = plant.dynamics(config.goal[:, None] + 1e-6 * np.eye(n, n + 1), middle).full()
+        self.damping = np.nan_to_num(np.abs(nudged.diagonal() - nudged[:, -1]) / 1e-6)
+
+    def at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The three terms for k rows of states, with the shapes (k, n), (k, n, m) and (k, m)."""
+        (k, n), m = states.shape, len(self.limit)
+        terms = self.terms(states.T).full().T
+        return terms[:, :n], terms[:, n:-m].reshape(k, n, m), terms[:, -m:]
+
+
+class Replay:
+    """One window of measurements, with the commands that led to them."""
+
+    def __init__(
+        self,
+        model: ReplayModel,
+        times: np.ndarray,
+        measured: np.ndarray,
+        estimated: np.ndarray,
+        command_times: np.ndarray,
+        commands: np.ndarray,
+    ) -> None:
+        """`measured` has a row for each time, with NaN where `estimated` has to serve."""
+        self._model, self._times, self._steps = model, times, np.diff(times)
+        plant, delta = model.plant, model.config.sample_time
+        self._seen = np.isfinite(measured)
+        self._states = states = np.array(estimated)
+        for index, seen in enumerate(self._seen.T):
+            if seen.any():
+                values = measured[seen, index]
+                values = np.unwrap(values) if plant.angles[index] else values
+                states[:, index] = np.interp(times, times[seen], values)
+        for position, velocity in zip(model.positions, model.velocities, strict=True):
+            if not self._seen[:, velocity].any():
+                states[:, velocity] = np.gradient(states[:, position], times)
+        # A state that is damped quickly turns its sensor's noise into large rates.
+        self._scale = model.config.adaptation.box * (1 + model.damping * (times[-1] - times[0]))
+        self._grid = np.arange(command_times[0], times[-1] + 2 * delta, delta)
+        newest = np.searchsorted(command_times, self._grid + delta / 2) - 1
+        self._commands = commands[newest]
+        self._along = functools.cache(self._evaluate)
+        self._efforts = functools.cache(self._mean_efforts)
+
+    @property
+    def travel(self) -> float:
+        """The farthest that a measured position has come, in units of B."""
+        box, rows = self._model.config.adaptation.box, self._model.positions or slice(None)
+        return float((np.ptp(self._states, axis=0) * self._seen.any(axis=0) / box)[rows].max())
+
+    def misfit(self, guess: Guess) -> float:
+        """The root mean square of what `guess` leaves unexplained in the worst state."""
+        states, drift, slope, gravity = self._along(guess.reversed_states)
+        known, unknown, widths = self._effort_terms(guess, states, gravity)
+        rates = (slope[..., None] * unknown[:, None]).reshape(*drift.shape, -1)
+        rates = np.dstack([drift + np.einsum("knm,km->kn", slope, known), rates])
+        paths = self._integrate(rates, guess.velocity_filter)
+        paths[..., 0] = states - paths[..., 0]
+        free = self._jump(0, guess.velocity_filter)
+        if guess.push:
+            changes = np.abs(np.diff(paths[..., 0], axis=0)) * self._seen[1:] / self._scale
+            free = np.dstack([free, self._jump(int(changes.max(axis=1).argmax()) + 1, 0.0)])
+        paths, free = ((part / self._scale[:, None])[self._seen] for part in (paths, free))
+        if not np.isfinite(paths).all():
+            return math.inf
+        paths -= free @ np.linalg.lstsq(free, paths, rcond=None)[0]
+        left = np.zeros(states.shape)
+        left[self._seen] = _left_over(paths[:, 1:] * widths.ravel(), paths[:, 0])
+        return float(np.sqrt(np.mean(left**2, axis=0).max()))
+
+    def _evaluate(self, reversed_states: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+        """The states at each time, and the model's terms over each step between them."""
+        states = self._states.copy()
+        states[:, list(reversed_states)] *= -1
+        return states, *self._model.at((states[1:] + states[:-1]) / 2)
+
+    def _effort_terms(
+        self, guess: Guess, states: np.ndarray, gravity: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Efforts (k, m) for each step; c more (k, m, c); and how much (m, c) of those may act."""
+        model, delta = self._model, self._model.config.sample_time
+        drives, limit = model.drives, model.limit
+        speeds = (states[1:] + states[:-1])[:, drives.speeds] / 2 * (drives.speeds >= 0)
+        sliding = np.tanh(speeds / (0.05 * model.config.adaptation.box[drives.speeds]))
+        signs = np.ones(len(limit))
+        if guess.reversed_input is not None:
+            signs[guess.reversed_input] = -1
+
+        def efforts(delay: float, lag: float, ringing: float = 0.0) -> np.ndarray:
+            return self._efforts(delay, lag, guess.reversal, ringing, guess.swapped) * signs
+
+        sent, everywhere = efforts(guess.delay, guess.lag), np.ones_like(gravity) * limit
+        load = 1.0 if guess.load else _LOOSE_LOAD if guess.loose else _LOAD
+        terms = [(everywhere, -load, load)]
+        added = model.config.drive.compensates_gravity
+        if guess.loose:
+            terms += [(efforts(a * delta, b * delta), 0, _GAINS[1]) for a, b in _LOOSE_DRIVES]
+            terms += [(gravity * signs, 0, 1)]
+        else:
+            terms += [(sent, *_GAINS), (gravity * (added != guess.gravity), 1, 1)]
+        if guess.friction or guess.loose:
+            terms += [(-sliding * limit, 0, 0.3)]
+        if guess.no_load_speed:
+            fastest = np.abs(speeds).max(axis=0) + 1e-300
+            terms += [(-sent * np.maximum(speeds * np.sign(sent), 0) / fastest, 0, 1)]
+        if guess.ringing:
+            terms += [(efforts(guess.delay, guess.lag, guess.ringing), 0, 10)]
+        known = sum(low * term for term, low, _ in terms) - drives.friction * sliding
+        widths = np.tile([float(high) - low for _, low, high in terms], (len(limit), 1))
+        return known, np.dstack([term for term, _, _ in terms]), widths
+
+    def _mean_efforts(
+        self, delay: float, lag: float, reversal: float, hertz: float, swapped: tuple[int, ...]
+    ) -> np.ndarray:
+        """Over each step, after such a drive. With `hertz`, only what a spring's ringing adds."""
+        model, efforts = self._model, self._commands
+        delta = model.config.sample_time
+        if swapped:
+            efforts = efforts.copy()
+            efforts[:, swapped] = efforts[:, swapped[::-1]]
+            efforts = np.clip(efforts, model.plant.effort_min, model.plant.effort_max)
+        if reversal:
+            efforts, most = efforts.copy(), 2 * model.limit * delta / reversal
+            reached = np.zeros(len(most))
+            for row in efforts:
+                change = np.minimum(np.maximum(row - reached, -most), most)
+                row[:] = reached + change * (1 - np.abs(change) / most / 2)
+                reached += change
+        # The impulse that a unit step of the command has given after each sample.
+        ages = delta * np.arange(len(efforts))[:, None]
+        lags = np.maximum(model.drives.lag + lag, 1e-9 * delta)
+        impulse = ages + lags * np.expm1(-ages / lags)
+        if omega := 2 * np.pi * hertz:
+            impulse = (
+                np.exp(-_RINGING_DAMPING * omega * ages) * np.sin(omega * ages) / omega + 0 * lags
+            )
+        steps, times = np.diff(efforts, axis=0, prepend=0), self._times - model.config.delay - delay
+        given = [
+            np.interp(times, self._grid, np.convolve(step, response)[: len(step)])
+            for step, response in zip(steps.T, impulse.T, strict=True)
+        ]
+        return np.diff(np.transpose(given), axis=0) / self._steps[:, None]
+
+    def _integrate(self, rates: np.ndarray, velocity_filter: float) -> np.ndarray:
+        """From columns of rates (k - 1, n, c) to the paths (k, n, c) that they give from zero."""
+        paths = np.zeros((len(self._times), *rates.shape[1:]))
+        np.cumsum(rates * self._steps[:, None, None], axis=0, out=paths[1:])
+        speeds = paths[:, self._model.velocities]
+        moves = (speeds[1:] + speeds[:-1]) / 2 * self._steps[:, None, None]
+        paths[1:, self._model.positions] = np.cumsum(moves, axis=0)
+        if velocity_filter:
+            ages = np.maximum(self._times[:, None] - self._times, 0)
+            behind = np.diff(np.exp(-ages / velocity_filter), axis=1) * velocity_filter
+            paths[:, self._model.velocities] -= np.tensordot(
+                behind, rates[:, self._model.velocities], axes=1
+            )
+        return paths
+
+    def _jump(self, at: int, velocity_filter: float) -> np.ndarray:
+        """The paths (k, n, c) after a jump of each state, just before the sample `at`."""
+        ages, n = self._times[at:] - self._times[at], len(self._scale)
+        paths = np.zeros((len(self._times), n, n))
+        paths[at:] = np.eye(n)
+        paths[at:, self._model.positions, self._model.velocities] = ages[:, None]
+        if velocity_filter:  # The filters start from states of their own.
+            fading = np.exp(-ages / velocity_filter)[:, None, None] * np.eye(n)
+            paths = np.dstack([paths, fading[..., self._model.velocities]])
+        return paths
+
+
+def _left_over(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The least `target` - `columns` @ w, for weights w from 0 to 1."""
+    lengths = np.linalg.norm(columns, axis=0)
+    used = lengths > 1e-9
+    columns, lengths = columns[:, used] / lengths[used], lengths[used]
+    if not (count := len(lengths)):
+        return target
+    square = np.linalg.qr(np.column_stack([columns, target]), mode="r")
+    bounds = _STIFF_ROW * np.eye(count)
+    system = np.block([[square[:, :-1], np.zeros((len(square), count))], [bounds, bounds]])
+    try:
+        weights = nnls(system, np.append(square[:, -1], _STIFF_ROW * lengths), maxiter=30 * count)[
+            0
+        ]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return np.full(len(target), math.nan)
+    return target - columns @ weights[:count]
