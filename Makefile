@@ -13,7 +13,7 @@ VENV ?= .venv$(if $(ROS_PYTHON),-$(or $(ROS_DISTRO),ros))
 BIN := $(VENV)/bin
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet -c $(VENV)/constraints.txt
 
-.PHONY: demo test lint benchmark figures parameters clean
+.PHONY: demo test jazzy lint benchmark figures parameters clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.ros
@@ -24,6 +24,21 @@ demo: $(VENV)/.ros
 
 test: lint $(VENV)/.ros
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+# The node tests on the wheels of ROS 2 Jazzy, in a venv of their own. TESTS narrows them.
+JAZZY_PYTHON ?= python3.12
+TESTS ?= test/nodes
+jazzy: .venv-jazzy-wheels/.ready
+	.venv-jazzy-wheels/bin/python -m pytest --numprocesses 2 --dist load $(TESTS)
+
+.venv-jazzy-wheels/.ready: setup.py package.xml
+	@test -z "$(AMENT_PREFIX_PATH)" || { echo "Run this in a shell with no ROS 2 sourced."; exit 1; }
+	@$(JAZZY_PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] != (3, 12))' || { echo \
+		"Jazzy's wheels need Python 3.12. Name one: make jazzy JAZZY_PYTHON=PATH"; exit 1; }
+	$(JAZZY_PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[jazzy,urdf]" \
+		hypothesis "pytest>=7.4,<8" pytest-xdist
+	@touch $@
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

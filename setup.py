@@ -18,8 +18,15 @@ ROS = [
     "ros-geometry-msgs==5.5.1",
     "ros-sensor-msgs==5.5.1",
     "ros-std-msgs==5.5.1",
+    "ros-std-srvs==5.5.1",
     "ros-trajectory-msgs==5.5.1",
     "ros-visualization-msgs==5.5.1",
+]
+# The same of ROS 2 Jazzy, for Python 3.12. `make jazzy` tests the nodes on them.
+JAZZY = [
+    "ros-jazzy-rclpy==7.1.6",
+    "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+    *(wheel.replace("ros-", "ros-jazzy-").replace("5.5.1", "5.3.6") for wheel in ROS[2:]),
 ]
 WHERE_ROS_EXISTS = 'sys_platform=="linux" and platform_machine=="x86_64" and python_version<"3.14"'
 URDF = ["xacro"]
@@ -58,13 +65,14 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        *shared_files("config", "launch"),
+        *shared_files("config", "examples", "launch"),
     ],
     zip_safe=False,
     python_requires=">=3.10",
     install_requires=["casadi>=3.7", "matplotlib>=3.5", "numpy>=1.21", "PyYAML>=5.4", "scipy>=1.8"],
     extras_require={
         "ros": ROS,
+        "jazzy": JAZZY,
         "urdf": URDF,
         "mujoco": MUJOCO,
         "bag": BAG,

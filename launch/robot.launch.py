@@ -9,7 +9,7 @@ from launch_ros.actions import LifecycleNode, Node
 from launch_ros.events.lifecycle import ChangeState
 from lifecycle_msgs.msg import Transition
 
-from qto_rhc_ros.nodes.launching import parameter_file
+from qto_rhc_ros.nodes.launching import PLACE, parameter_file, remappings
 
 ARGUMENTS = (
     ("config", None, "A shipped name, or the path of a parameter file."),
@@ -17,6 +17,7 @@ ARGUMENTS = (
     ("record", "", "Where the controller writes its run record."),
     ("guard", "true", "false: the guard is started elsewhere, on the robot's own computer."),
     ("use_sim_time", "false", "true: follow /clock, as a simulator such as Gazebo needs."),
+    *PLACE,
 )
 PARAMETERS = {"dry_run": "dry_run", "record": "record"}
 FIXED = {"autostart": False, "simulator.lockstep": False}
@@ -38,13 +39,17 @@ def _nodes(context):
         parameter_file(context.launch_configurations, PARAMETERS, fixed),
         {"use_sim_time": LaunchConfiguration("use_sim_time")},
     ]
+    place = {
+        "namespace": context.launch_configurations["namespace"],
+        "remappings": remappings(context.launch_configurations),
+    }
     controller = LifecycleNode(
         package="qto_rhc_ros",
         executable="qto_rhc_controller",
         name="qto_rhc_controller",
-        namespace="",
         parameters=parameters,
         output="screen",
+        **place,
     )
     # The launch goes on when the controller ends: that is when the guard is needed.
     guard = Node(
@@ -55,6 +60,7 @@ def _nodes(context):
         respawn=True,
         respawn_delay=1.0,
         condition=with_guard,
+        **place,
     )
     configure = ChangeState(
         lifecycle_node_matcher=matches_action(controller),

@@ -7,7 +7,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from qto_rhc_ros.config.shipped import shipped_path
-from qto_rhc_ros.nodes.launching import parameter_file
+from qto_rhc_ros.nodes.launching import PLACE, parameter_file, remappings
 
 ARGUMENTS = (
     ("config", "pendulum", "A shipped name, or the path of a parameter file."),
@@ -15,6 +15,7 @@ ARGUMENTS = (
     ("lockstep", "", "true: simulated time waits for the controller."),
     ("record", "", "Where the controller writes its run record."),
     ("rviz", "false", "true: show the machine and its plan in RViz."),
+    *PLACE,
 )
 PARAMETERS = {
     "duration": "simulator.duration",
@@ -34,10 +35,13 @@ def generate_launch_description():
 
 def _nodes(context):
     path = parameter_file(context.launch_configurations, PARAMETERS, {"autostart": True})
+    namespace = context.launch_configurations["namespace"]
     nodes = [
         Node(
             package="qto_rhc_ros",
             executable=executable,
+            namespace=namespace,
+            remappings=remappings(context.launch_configurations),
             parameters=[path],
             output="screen",
             on_exit=_end,
@@ -47,6 +51,8 @@ def _nodes(context):
     rviz = Node(
         package="rviz2",
         executable="rviz2",
+        namespace=namespace,
+        remappings=[("/qto_rhc_simulator/markers", "qto_rhc_simulator/markers")],
         arguments=["-d", str(shipped_path("ros/simulation.rviz"))],
         condition=IfCondition(LaunchConfiguration("rviz")),
     )

@@ -1,7 +1,7 @@
 """A plant that shares no code with the package, and speaks only the two topics.
 
-It behaves as an awkward driver does: best effort, joints in another order with one to spare,
-wrapped angles and no efforts. It stands still until the first command. SIGUSR1 freezes its
+It behaves as an awkward driver does: best effort both ways, joints in another order with one to
+spare, wrapped angles and no efforts. It stands still until the first command. SIGUSR1 freezes its
 sensors and SIGUSR2 silences them; the same signal again undoes it.
 """
 
@@ -14,12 +14,13 @@ import time
 
 import numpy as np
 import rclpy
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 LONGEST_STEP = 0.005  # seconds
+BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def pendulum(x: np.ndarray, u: float) -> np.ndarray:
@@ -55,7 +56,7 @@ class Plant:
         self.frozen = self.silent = False
         self.node = rclpy.create_node("foreign_plant", start_parameter_services=False)
         self.node.create_subscription(
-            Float64MultiArray, "effort_controller/commands", self.on_command, 1
+            Float64MultiArray, "effort_controller/commands", self.on_command, BEST_EFFORT
         )
         self.publishers = [
             self.node.create_publisher(JointState, "joint_states", qos_profile_sensor_data)

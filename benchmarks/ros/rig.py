@@ -68,7 +68,7 @@ class Rig:
 
     Attributes:
         commands: Every command heard so far.
-        reports: The controller's diagnostics so far: their values by key, and "message".
+        reports: The controller's diagnostics so far: their values by key, "message" and "level".
     """
 
     def __init__(self, namespace: str | None = None) -> None:
@@ -200,4 +200,5 @@ class Rig:
         for status in message.status:
             if f"/{status.name}" == f"{self.namespace}/qto_rhc_controller":
                 values = {entry.key: entry.value for entry in status.values}
-                self.reports.append({**values, "message": status.message})
+                level = ("OK", "WARN", "ERROR", "STALE")[ord(status.level)]
+                self.reports.append({**values, "message": status.message, "level": level})

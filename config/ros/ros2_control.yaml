@@ -10,10 +10,12 @@ controller_manager:
       type: joint_state_broadcaster/JointStateBroadcaster
 
     effort_controller:  # its name makes the topic effort_controller/commands
-      type: forward_command_controller/ForwardCommandController
+      # This type writes zero effort when it is deactivated. ForwardCommandController keeps its
+      # last effort, which may be full torque. After Kilted only that one is left: give it
+      # `interface_name: effort`, and always deactivate qto_rhc_controller before it.
+      type: effort_controllers/JointGroupEffortController
 
 effort_controller:
   ros__parameters:
-    interface_name: effort
     joints:  # in the order of plant.inputs: a command carries no names
       - pole

@@ -205,9 +205,10 @@ class ControlLoop:
             self._record_time += elapsed if elapsed > 0 else self._law.config.sample_time
         self._recorded_at = now
         state = self.supervisor.states.newest()
-        if math.isfinite(status.horizon):
+        if status.belief is not None:
             state = np.where(np.isnan(state), self._law.estimate.state, state)
-        self._record.append(row_of(self._record_time, state, status), self._law.goal)
+        age = self.supervisor.states.age(now)
+        self._record.append(row_of(self._record_time, state, status, age), self._law.goal)
 
     def _publish_plan(self) -> None:
         plan, start = self._law.plan, self._law.plan_start

@@ -42,7 +42,7 @@ def running_entry(
     if (belief := status.belief) is not None:
         more |= {"trust": f"{belief.trust:.3f}", "outliers": str(belief.outliers)}
         for kind, values in (("learnt", belief.learnt), ("found", belief.found)):
-            more |= {f"{kind}.{key}": f"{value:.6g}" for key, value in values.items()}
+            more |= {f"{kind}/{key}": f"{value:.6g}" for key, value in values.items()}
     return _entry(name, status, level, more)
 
 

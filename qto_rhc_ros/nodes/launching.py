@@ -10,6 +10,22 @@ from typing import Any
 
 from qto_rhc_ros.config.loading import load_config, parse_override
 from qto_rhc_ros.config.writing import to_yaml
+from qto_rhc_ros.nodes import topics
+
+# Name, default and description of the arguments that say where the nodes are.
+PLACE = (
+    ("namespace", "", "The namespace of the nodes, and of topics that don't begin with a slash."),
+    ("states_topic", topics.STATES, "The topic of the robot's joint states."),
+    ("commands_topic", topics.COMMANDS, "The topic on which the robot takes efforts."),
+)
+
+
+def remappings(arguments: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The rules that put the nodes on the topics that the launch arguments name."""
+    return [
+        (topics.STATES, arguments["states_topic"]),
+        (topics.COMMANDS, arguments["commands_topic"]),
+    ]
 
 
 def parameter_file(

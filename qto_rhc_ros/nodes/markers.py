@@ -1,4 +1,4 @@
-"""The simulated machine and the controller's plan, drawn for RViz."""
+"""The simulated machine, its obstacles and the controller's plan, drawn for RViz."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ _FRAME_PERIOD = 0.04  # seconds
 _PLAN_LIFETIME = 1.0  # seconds; a plan fades when the controller stops sending them
 _WIDTH = 0.03  # of the machine's reach
 _MACHINE = ColorRGBA(r=0.9, g=0.9, b=0.9, a=1.0)
+_OBSTACLE = ColorRGBA(r=0.8, g=0.25, b=0.2, a=0.6)
+_FLOOR_SIDE, _FLOOR_THICKNESS = 100.0, 0.2  # line widths: it reaches past the machine
 _PLAN = ColorRGBA(r=1.0, g=0.6, b=0.1, a=1.0)
 
 
@@ -39,6 +41,7 @@ class LiveView:
         self._skeleton = skeleton
         self._layout = JointLayout(config.plant.states)
         self._width = _WIDTH * (float(np.abs(skeleton.segments(machine.state)).max()) or 1.0)
+        self._obstacles = _obstacles(config, self._width)
         self._markers = node.create_publisher(MarkerArray, "~/markers", topics.reliable(depth=5))
         self._plans = None
         steady_timer(node, _FRAME_PERIOD, self._draw_machine)
@@ -52,7 +55,7 @@ class LiveView:
             )
         ends = self._skeleton.segments(self._machine.state).reshape(-1, 3)
         marker = _line("machine", Marker.LINE_LIST, ends, self._width, _MACHINE)
-        self._markers.publish(MarkerArray(markers=[marker]))
+        self._markers.publish(MarkerArray(markers=[marker, *self._obstacles]))
 
     def _draw_plan(self, plan: JointTrajectory) -> None:
         poses = (JointValues(plan.joint_names, point.positions) for point in plan.points)
@@ -65,6 +68,25 @@ class LiveView:
         marker = _line("plan", Marker.LINE_STRIP, tips, self._width / 3, _PLAN)
         marker.lifetime = Duration(seconds=_PLAN_LIFETIME).to_msg()
         self._markers.publish(MarkerArray(markers=[marker]))
+
+
+def _obstacles(config: Config, width: float) -> list[Marker]:
+    """The balls and the floor of ``workspace.*``."""
+    balls, floor = config.workspace.spheres, config.workspace.floor
+    shapes = [
+        (Marker.SPHERE, (x, y, z), (2 * radius,) * 3)
+        for x, y, z, radius in ([] if balls is None else balls.reshape(-1, 4).tolist())
+    ]
+    if floor is not None:
+        side, thickness = _FLOOR_SIDE * width, _FLOOR_THICKNESS * width
+        shapes.append((Marker.CUBE, (0.0, 0.0, floor - thickness / 2), (side, side, thickness)))
+    markers = []
+    for index, (kind, (x, y, z), size) in enumerate(shapes):
+        marker = _line("obstacles", kind, [], 0.0, _OBSTACLE)
+        marker.id, marker.pose.position = index, Point(x=x, y=y, z=z)
+        marker.scale.x, marker.scale.y, marker.scale.z = size
+        markers.append(marker)
+    return markers
 
 
 def _line(

@@ -57,6 +57,22 @@ def robot(rig):
     return including("robot.launch.py", config="pendulum")
 
 
+@launch_pytest.fixture
+def elsewhere(rig):
+    topics = {"states_topic": "fast/states", "commands_topic": "/motors/commands"}
+    return including("robot.launch.py", config="pendulum", namespace="left", **topics)
+
+
+@pytest.mark.launch(fixture=elsewhere)
+def test_arguments_move_the_controller_and_the_guard_and_their_topics(rig):
+    def names(endpoints):
+        return {f"{each.node_namespace}/{each.node_name}" for each in endpoints}
+
+    both, node = {"/left/qto_rhc_controller", "/left/qto_rhc_guard"}, rig.node
+    rig.until(lambda: names(node.get_publishers_info_by_topic("/motors/commands")) == both)
+    rig.until(lambda: node.count_subscribers("/left/fast/states") == 1)
+
+
 @pytest.mark.launch(fixture=simulation)
 def test_paper_example_settles_and_the_launch_ends(rig, example, launch_context):
     rig.until(lambda: launch_context.is_shutdown)

@@ -108,3 +108,21 @@ def test_control_waits_until_more_than_the_guard_listens(rig, patient):
     heard = rig.listen(Float64MultiArray, "motors")
     rig.until(lambda: heard)
     assert abs(heard[0].data[0]) > 0.9
+
+
+def test_failed_configure_is_an_error_and_slow_states_are_a_warning(rig, patient, tmp_path):
+    folder = tmp_path / "records"
+    folder.mkdir()
+    rig.start_controller(patient({"autostart": False, "record": str(folder / "run.csv")}))
+    rig.run("benchmarks.ros.plant", "pendulum", "--rate", "4")
+    folder.rmdir()
+    folder.touch()
+    assert not rig.transition("configure")
+    rig.until(lambda: rig.report["level"] == "ERROR")
+    assert "configuring failed" in rig.report["message"]
+
+    folder.unlink()
+    folder.mkdir()
+    assert rig.transition("configure")
+    rig.until(lambda: "slow states" in rig.report["message"])
+    assert rig.report["level"] == "WARN"

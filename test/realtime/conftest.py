@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.examples import Example
+from qto_rhc_ros import load_config
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.realtime.joints import JointLayout
@@ -69,5 +70,15 @@ def make_loop():
 
     def make(overrides=None, example=Example.PENDULUM):
         return Loop(example.config(overrides or {}, defaults=True))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_arm():
+    """An active supervisor for two_link_arm, with `safety.stop: hold`."""
+
+    def make(overrides=None):
+        return Loop(load_config("two_link_arm", {"safety.stop": "hold", **(overrides or {})}))
 
     return make

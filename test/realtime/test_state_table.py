@@ -129,3 +129,13 @@ def test_goal_message_moves_only_the_positions_that_it_names():
 def test_goal_message_without_a_usable_position_is_refused(message):
     with pytest.raises(StateError, match="cart"):
         LAYOUT.with_positions(np.zeros(4), message)
+
+
+def test_states_declared_unmeasured_are_not_waited_for_and_not_read():
+    states = ("motor/position", "link/position", "motor/velocity", "link/velocity")
+    table = StateTable(JointLayout(states, unmeasured=states[1::2]), timeout=0.2)
+    table.receive(JointValues(["motor"], [1.0], [2.0]), 5.0, 5.0)
+    assert (table.problem(5.0), table.unmeasured(), table.shared_topic) == ("", [], False)
+    table.receive(JointValues(["motor", "link"], [1.0, 7.0], [2.0, 7.0]), 5.1, 5.1)
+    ((values, _),) = table.take(5.1)
+    assert np.isnan(values).tolist() == [False, True, False, True]

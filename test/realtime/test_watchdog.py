@@ -35,3 +35,14 @@ def test_still_acts_after_time_jumps_back(watchdog):
     watchdog.hear([1.0], 100.0)
     assert not watchdog.due(1.0)
     assert watchdog.due(1.26)
+
+
+def test_holding_effort_lasts_until_somebody_else_has_commanded():
+    watchdog = Watchdog(1, 0.25)
+    watchdog.tell([2.0], 0.0)
+    watchdog.tell([float("nan")], 0.0)
+    watchdog.hear([3.0], 0.01)
+    assert watchdog.due(60.0)
+    assert watchdog.holding == [2.0]
+    watchdog.hear([1.0], 61.0)
+    assert watchdog.holding is None

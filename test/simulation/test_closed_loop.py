@@ -57,3 +57,17 @@ def test_states_that_never_come_are_an_error():
 def test_unfit_duration_is_refused(duration):
     with pytest.raises(ConfigError, match="duration"):
         simulate(near_goal(), duration)
+
+
+def test_solve_time_makes_plans_late_and_the_goal_is_still_reached():
+    record = simulate(near_goal({"simulator.solve_time": 0.12}), 6.0)
+    assert np.isin(record.mode, ["tracking", "lq"]).mean() > 0.6
+    assert summarise(record).settled
+
+
+def test_machine_that_is_not_held_falls_during_the_first_solve_unless_it_is_held_by_feedback():
+    free = {"simulator.held": False, "simulator.solve_time": 1.0}
+    assert simulate(near_goal(free), 0.1).state[0, 0] == pytest.approx(0.1 * np.cosh(1), abs=1e-3)
+    record = simulate(near_goal({**free, "safety.stop": "hold"}), 0.9)
+    assert set(record.mode) == {"waiting"}
+    assert record.state[:, 0] == pytest.approx(0.1, abs=1e-3)
