@@ -74,8 +74,8 @@ def _describe_builtin(model: Builtin) -> ModelDescription:
     limited = np.isfinite(model.rail)
     return ModelDescription(
         states=states,
-        inputs=(f"{model.joints[0]}/effort",),
-        angles=(f"{model.joints[-1]}/position",),
+        inputs=(model.input,),
+        angles=model.angles,
         effort_min=np.array([-model.effort]),
         effort_max=np.array([model.effort]),
         state_min=-reach if limited else None,

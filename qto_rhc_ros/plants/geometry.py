@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,18 +12,19 @@ from numpy.typing import ArrayLike
 from qto_rhc_ros.config.schema import PlantConfig
 from qto_rhc_ros.plants.builtin import BUILTINS, Builtin
 from qto_rhc_ros.plants.names import interface_of, joint_of
+from qto_rhc_ros.plants.stick_figures import stick_figure
 from qto_rhc_ros.plants.urdf.bones import Bones, bones_of
 from qto_rhc_ros.plants.urdf.document import is_urdf
 from qto_rhc_ros.plants.urdf.robot import load_robot
 from qto_rhc_ros.plants.urdf.tree import JointType
 
-_TURNING = {"position": "rad", "velocity": "rad/s", "effort": "N·m"}
+_TURNING = {"position": "rad", "velocity": "rad/s", "effort": "N·m", "voltage": "V"}
 _SLIDING = {"position": "m", "velocity": "m/s", "effort": "N"}
 
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """A stick figure of the machine, in metres with z up. Built-in models move in the x-z plane."""
+    """A stick figure of the machine, in metres with z up."""
 
     _draw: Callable[[np.ndarray], np.ndarray]
     _order: list[int]
@@ -47,14 +47,7 @@ def load_skeleton(config: PlantConfig) -> Skeleton | None:
         return None
     model = BUILTINS[config.model]
     order = model.order(config.states, config.inputs)
-    length = model.parameters(config.parameters).get("length", 1.0)
-    if len(model.joints) == 1:
-        return Skeleton(partial(_draw_pendulum, length), order)
-    rail = [
-        limits[order[0]] if limits is not None and np.isfinite(limits[order[0]]) else end
-        for limits, end in ((config.state_min, -2 * length), (config.state_max, 2 * length))
-    ]
-    return Skeleton(partial(_draw_cart, length, rail), order)
+    return Skeleton(stick_figure(model, config, order[0]), order)
 
 
 def units(config: PlantConfig) -> tuple[str, ...]:
@@ -81,23 +74,13 @@ def _builtin_units(model: Builtin, config: PlantConfig) -> dict[str, dict[str, s
     *carts, pole = (joint_of(config.states[index]) for index in order[: len(model.joints)])
     if not model.si:
         return {pole: {"position": "rad"}}
-    driven = {joint_of(config.inputs[0]): _SLIDING if carts else _TURNING}
-    return {pole: _TURNING, **dict.fromkeys(carts, _SLIDING), **driven}
-
-
-def _pole(foot: float, length: float, angle: float) -> list[list[float]]:
-    return [[foot, 0.0, 0.0], [foot - length * math.sin(angle), 0.0, length * math.cos(angle)]]
-
-
-def _draw_pendulum(length: float, state: np.ndarray) -> np.ndarray:
-    return np.array([_pole(0.0, length, state[0])])
-
-
-def _draw_cart(length: float, rail: Sequence[float], state: np.ndarray) -> np.ndarray:
-    corners = np.array([[-2, 0, -1], [2, 0, -1], [2, 0, 1], [-2, 0, 1]]) * length / 12
-    corners[:, 0] += state[0]
-    body = zip(corners, np.roll(corners, -1, axis=0), strict=True)
-    return np.array([[[end, 0, 0] for end in rail], *body, _pole(state[0], length, state[1])])
+    first = _SLIDING if model.has_cart else _TURNING
+    driven = {
+        joint_of(config.inputs[0]): {**first, "effort": "V"}
+        if model.command == "voltage"
+        else first
+    }
+    return {pole: _TURNING, **dict.fromkeys(carts, first), **driven}
 
 
 def _draw_bones(bones: Bones, state: np.ndarray) -> np.ndarray:
