@@ -14,7 +14,8 @@ def test_description_of_a_builtin_loads(section, name):
     known = describe_model(name)
     given = {"angles": list(known.angles), "parameters": known.parameters}
     plant = load_plant(section(name, known.states, known.inputs, **given))
-    assert np.array(plant.states)[plant.angles].tolist() == ["pole/position"]
+    assert np.array(plant.states)[plant.angles].tolist() == list(known.angles)
+    assert known.angles in [("pole/position",), ("shoulder/position", "elbow/position")]
 
 
 def test_cart_pole_knows_its_force_and_rail():
