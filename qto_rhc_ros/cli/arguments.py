@@ -76,6 +76,14 @@ def build_parser() -> argparse.ArgumentParser:
     _add_topic(report)
     _add_tolerance(report)
 
+    probe = command("probe", "move each joint a little, to check its sign and to record a run")
+    probe.epilog = "The exit status is 1 if the probe had to stop."
+    _add_probe_arguments(probe)
+
+    fit = command("fit", "fit the model, friction, lag and delay to recorded runs")
+    fit.epilog = "The exit status is 1 if the model can't explain the runs."
+    _add_fit_arguments(fit)
+
     sweep = command("sweep", "simulate over ranges of one or two parameters, on all cores")
     _add_run_arguments(sweep)
     sweep.add_argument(
@@ -109,6 +117,51 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     _add_tolerance(parser)
 
 
+def _add_probe_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help=_CONFIG)
+    parser.add_argument("--out", metavar="RUN.csv", required=True, help="the run record")
+    parser.add_argument(
+        "--robot",
+        nargs=argparse.REMAINDER,
+        help="move the machine on the ROS 2 topics, not the simulated one. It comes last; what "
+        "follows goes to ROS, such as --ros-args -r __ns:=/left",
+    )
+    parser.add_argument(
+        "--reach",
+        type=_positive,
+        metavar="R",
+        help="how far a joint may go from where it starts, in rad or m (default: 0.25, or less)",
+    )
+    parser.add_argument(
+        "--duration", type=_positive, metavar="S", help="seconds (default: by the machine's pace)"
+    )
+
+
+def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help=_CONFIG)
+    parser.add_argument("runs", metavar="RUN", nargs="+", help="a run record, a bag or a CSV file")
+    parser.add_argument(
+        "--out", metavar="FILE.yaml", required=True, help="CONFIG again, with the fitted values"
+    )
+    parser.add_argument("--plot", metavar="FILE.png", help="the figure (default: --out with .png)")
+    parser.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        type=_pair,
+        metavar="NAME=HEADER",
+        help="the column that holds time, a state or an input, such as pole/position=q1. "
+        "'-q1 [deg]+pi' also reverses it, states its unit and moves its zero",
+    )
+    for flag, metavar, purpose in (
+        ("--check", "RUN", "judge the fit on this run, in place of a part that is held back"),
+        ("--only", "NAMES", "fit only these, such as length,drive.friction or 'forearm_*'"),
+        ("--keep", "NAMES", "leave these as they are in CONFIG"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar=metavar, help=purpose)
+    _add_topic(parser)
+
+
 def _add_topic(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--topic",
@@ -126,6 +179,13 @@ def _add_tolerance(parser: argparse.ArgumentParser) -> None:
         metavar="E",
         help="settled means every state stays this near its goal (default: 0.05)",
     )
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, header = (part.strip() for part in text.partition("="))
+    if not (name and header):
+        raise argparse.ArgumentTypeError(f"{text!r} must have the form NAME=HEADER")
+    return name, header
 
 
 def _positive(text: str) -> float:

@@ -41,7 +41,7 @@ def read_leaves(path: Path) -> list[Leaf]:
         raise ConfigError(f"can't be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise ConfigError(f"is larger than the limit of {MAX_BYTES // 1024} KiB")
-    root = _compose(_decode(data))
+    root = _compose(decode(data))
     if root is None:
         raise ConfigError("holds no parameters")
     if not isinstance(root, yaml.MappingNode):
@@ -57,7 +57,8 @@ def read_value(text: str) -> Any:
     return None if root is None else _Walk().value(root, 0)
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """Return the text of a file, in whichever encoding it was saved."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

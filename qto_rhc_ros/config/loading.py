@@ -33,7 +33,7 @@ def load_config(
     Raises:
         ConfigError: Listing each fault with its line, name, value and rule.
     """
-    path = _locate(name_or_path)
+    path = locate(name_or_path)
     try:
         settings = settings_for(node, read_leaves(path), path.absolute().parent)
     except ConfigError as error:
@@ -67,7 +67,8 @@ def parse_override(text: str) -> tuple[str, Any]:
         raise ConfigError(f"the override {show(text)}: {reason}") from None
 
 
-def _locate(name_or_path: str | os.PathLike[str]) -> Path:
+def locate(name_or_path: str | os.PathLike[str]) -> Path:
+    """Return the file that a shipped name or a path stands for. Raises `ConfigError`."""
     if not isinstance(name_or_path, str | os.PathLike):
         raise ConfigError(f"expected a shipped name or a path, not {show(name_or_path)}")
     given = os.path.expanduser(name_or_path)

@@ -1,0 +1,232 @@
+"""Does probing and fitting a rough model give the time that the true model gives?
+
+    python -m benchmarks.quality.fitting machines [--count 50]
+    python -m benchmarks.quality.fitting hour [--minutes 60]
+    python -m benchmarks.quality.fitting recordings FOLDER
+
+FOLDER holds the recordings that docs/fit.md names.
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qto_rhc_ros.commissioning.fitting.fit import fit
+from qto_rhc_ros.commissioning.fitting.unknowns import Unknowns
+from qto_rhc_ros.commissioning.probing.probe import Probe
+from qto_rhc_ros.commissioning.probing.session import probe_simulator, recording_of
+from qto_rhc_ros.config.loading import load_config
+from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.errors import QtoRhcError
+from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.urdf.parameters import file_values
+from qto_rhc_ros.plants.urdf.robot import load_robot
+from qto_rhc_ros.records.record import Row, RunRecord, write_record
+from qto_rhc_ros.records.recording import Recording, read_recording
+from qto_rhc_ros.records.summary import summarise
+from qto_rhc_ros.simulation.closed_loop import simulate
+from qto_rhc_ros.simulation.machine import SimulatedMachine
+
+KINDS = ("si_pendulum", "cart_pole", "two_link_arm")
+_WITHIN = 1.05
+# Two links, with the inertia of each about its own joint and 0 hanging, and what its makers state.
+_DOUBLE = """import casadi as ca
+
+def double(x, u, *, m1, m2, l1, r1, r2, i1, i2, damping1, damping2, gravity=9.81):
+    q1, q2, v1, v2 = ca.vertsplit(x)
+    c, s = m2 * l1 * r2 * ca.cos(q2), m2 * l1 * r2 * ca.sin(q2)
+    mass = ca.blockcat([[i1 + i2 + m2 * l1**2 + 2 * c, i2 + c], [i2 + c, i2]])
+    g2 = gravity * m2 * r2 * ca.sin(q1 + q2)
+    g1 = gravity * (m1 * r1 + m2 * l1) * ca.sin(q1) + g2
+    loads = ca.vertcat(g1 + damping1 * v1 - s * v2 * (2 * v1 + v2), g2 + damping2 * v2 + s * v1**2)
+    return ca.vertcat(v1, v2, ca.solve(mass, u - loads))
+"""
+_PUBLISHED = {
+    "m1": 0.5594, "m2": 0.6043, "l1": 0.3, "r1": 0.3, "r2": 0.1838,
+    "i1": 0.05347, "i2": 0.02392, "damping1": 0.001, "damping2": 0.001,
+}  # fmt: skip
+
+
+def draw_machine(seed: int) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """Return a shipped name, the simulator's parameters, and those that tell the whole truth."""
+    random, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    config = load_config(kind)
+    plant, delta = load_plant(config.plant), config.sample_time
+    values = {name: value for name, value in plant.parameters.items() if name != "gravity"}
+    factors = dict(zip(values, random.uniform(0.7, 1.3, len(values)), strict=True))
+    if kind == "two_link_arm":
+        values = file_values(load_robot(config.plant).joints)
+        # One factor for all of a link's moments keeps it a possible body.
+        groups = {name: name[:-2] if name[-4:-2] == "_i" else name for name in values}
+        drawn = {group: random.uniform(0.7, 1.3) for group in dict.fromkeys(groups.values())}
+        factors = {name: drawn[group] for name, group in groups.items()}
+    true = {name: value * factors[name] for name, value in values.items()}
+    friction = (random.uniform(0, 0.08, len(plant.inputs)) * plant.effort_max).tolist()
+    lag, delay = random.uniform(0, 0.02), random.uniform(0, 2 * delta)
+    machine = {
+        "simulator.parameters": true,
+        "simulator.friction": friction,
+        "simulator.lag": lag,
+        "simulator.delay": delay,
+        "simulator.noise": [0.001 if "position" in name else 0.01 for name in plant.states],
+        "simulator.seed": seed,
+        "simulator.engine": "mujoco" if kind == "two_link_arm" else "model",
+    }
+    told = {"plant.parameters": true, "drive.friction": friction, "drive.lag": lag, "delay": delay}
+    return kind, machine, told
+
+
+def probed(config: Config) -> RunRecord:
+    """Return the record of a probe of the simulated machine, or raise QtoRhcError."""
+    probe, rows = Probe(config), list[Row]()
+    probe_simulator(probe, rows.append)
+    if probe.fault:
+        raise QtoRhcError(f"the probe stopped: {probe.fault}")
+    return RunRecord.from_rows(config, rows)
+
+
+def fitted(config: Config) -> dict[str, Any]:
+    """Probe and fit. Return the changed parameters, or raise QtoRhcError."""
+    result = fit(Unknowns.of(config), config.adaptation.box, [recording_of(probed(config))])
+    if result.is_poor:
+        raise QtoRhcError(f"the fit is poor: {result.unexplained:.0%} unexplained")
+    return result.unknowns.parameters(result.values)
+
+
+def _time(kind: str, parameters: dict[str, Any]) -> float:
+    try:
+        summary = summarise(simulate(load_config(kind, parameters)))
+    except QtoRhcError:
+        return math.inf
+    return summary.time_to_settle or math.inf if summary.settled else math.inf
+
+
+def _machines(first: int, count: int) -> None:
+    print("seed  machine        true model  rough file  fitted  ratio")
+    ratios = []
+    for seed in range(first, first + count):
+        kind, machine, told = draw_machine(seed)
+        best, rough, note = _time(kind, machine | told), _time(kind, machine), ""
+        try:
+            ours = _time(kind, machine | fitted(load_config(kind, machine)))
+        except QtoRhcError as error:
+            ours, note = math.inf, str(error)
+        ratios.append((rough / best, ours / best))
+        times = f"{best:10.3f}  {rough:10.3f}  {ours:6.3f}  {ours / best:5.3f}"
+        print(f"{seed:4}  {kind:13}  {times}  {note}", flush=True)
+    before, after = np.sum(np.array(ratios) <= _WITHIN, axis=0)
+    print(f"Within {_WITHIN} of the true model's time: {after} of {count}; unfitted, {before}.")
+
+
+def _hour(minutes: float) -> None:
+    """A probe at 500 Hz, repeated to that length, and fitted by the command in its own process."""
+    kind, machine, _ = draw_machine(2)
+    config = load_config(kind, machine | {"sample_time": 0.002})
+    short = probed(config)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "hour.csv")
+        write_record(short, path)
+        lines = path.read_text().splitlines(keepends=True)
+        head, rows = lines[: -len(short.time)], lines[-len(short.time) :]
+        with path.open("w") as file:
+            file.writelines(head)
+            for k in range(round(minutes * 60 * 500)):
+                file.write(f"{k / 500!r},{rows[k % len(rows)].partition(',')[2]}")
+        command = ["fit", kind, str(path), "--out", f"{folder}/fitted.yaml"]
+        start = time.monotonic()
+        subprocess.run([sys.executable, "-m", "qto_rhc_ros.cli", *command], check=True)
+        seconds, size = time.monotonic() - start, path.stat().st_size / 1e6
+    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+    print(f"{minutes:g} minutes, {size:.0f} MB: fitted in {seconds:.0f} s and {memory:.0f} MB")
+
+
+def _recordings(folder: Path) -> None:
+    kinds = {"position": "pos", "velocity": "vel", "effort": "tau"}
+    columns = {f"j{j}/{kind}": f"{short}{j}" for kind, short in kinds.items() for j in (1, 2)}
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "double.py").write_text(_DOUBLE)
+        names, limits = list(columns), {"effort_min": [-10, -10], "effort_max": [10, 10]}
+        plant = {"model": f"{scratch}/double.py:double", "states": names[:4], "inputs": names[4:]}
+
+        def double(values: dict[str, Any]) -> Config:
+            return load_config("two_link_arm", {"plant": plant | limits, **values})
+
+        published = double({"plant.parameters": _PUBLISHED, "drive.friction": [0.093, 0.078]})
+        train, check = (
+            read_recording(str(folder / f"double_{name}.csv"), published.plant, columns)
+            for name in ("060143", "060329")
+        )
+        print(f"double pendulum, published: {_angle_error(published, check):.3f} rad")
+        for seed in range(4):
+            ways = np.random.default_rng(seed).choice([0.75, 1.25], len(_PUBLISHED))
+            off = {
+                f"plant.parameters.{k}": v * w
+                for (k, v), w in zip(_PUBLISHED.items(), ways, strict=True)
+            }
+            start = time.monotonic()
+            result = fit(Unknowns.of(double(off)), published.adaptation.box, [train])
+            seconds = time.monotonic() - start
+            error = _angle_error(double(off | result.unknowns.parameters(result.values)), check)
+            print(f"  fitted from guess {seed}, 25 % off: {error:.3f} rad, in {seconds:.1f} s")
+    guess = {"parameters": {"mass": 0.6, "length": 0.5}, "effort_min": -3, "effort_max": 3}
+    config = load_config("si_pendulum", {"plant": guess})
+    for name in ("simple_ddp.csv", "simple_sysid.csv"):
+        run = read_recording(str(folder / name), config.plant, {"pole/position": "position+pi"})
+        result = fit(Unknowns.of(config), config.adaptation.box, [run])
+        values = dict(zip(result.unknowns.names, result.values, strict=True))
+        weight = values["mass"] * values["gravity"] * values["length"]
+        verdict = "poor" if result.is_poor else "good"
+        print(f"{name}: m·g·l {weight:.2f}, {result.unexplained:.0%} unexplained, {verdict}")
+
+
+def _angle_error(config: Config, run: Recording) -> float:
+    """The rms error 0.2 s after every tenth measured state, by the simulator and not by the fit."""
+    steps, errors = round(0.2 / np.median(np.diff(run.time))), []
+    for start in range(0, len(run.time) - steps, 10):
+        flaws = replace(config.simulator, initial_state=run.state[start], delay=0.0)
+        machine = SimulatedMachine(replace(config, simulator=flaws))
+        acts_at = run.command_time + config.delay - run.time[start]
+        end = run.time[start + steps] - run.time[start]
+        for k in range(
+            max(np.searchsorted(acts_at, 0, "right") - 1, 0), np.searchsorted(acts_at, end)
+        ):
+            machine.advance(acts_at[k])
+            machine.command(run.effort[k])
+        machine.advance(end)
+        errors.append((machine.state - run.state[start + steps])[:2])
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def main() -> None:
+    """Run the part that the command line names."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parts = parser.add_subparsers(dest="part", required=True)
+    machines = parts.add_parser("machines")
+    machines.add_argument("--count", type=int, default=50)
+    machines.add_argument("--first", type=int, default=0, help="the first seed")
+    parts.add_parser("hour").add_argument("--minutes", type=float, default=60)
+    parts.add_parser("recordings").add_argument("folder", type=Path)
+    arguments = parser.parse_args()
+    if arguments.part == "machines":
+        _machines(arguments.first, arguments.count)
+    elif arguments.part == "hour":
+        _hour(arguments.minutes)
+    else:
+        _recordings(arguments.folder)
+
+
+if __name__ == "__main__":
+    main()

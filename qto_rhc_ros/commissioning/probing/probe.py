@@ -1,0 +1,168 @@
+"""The probe's efforts, from its states. No clock, no I/O."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qto_rhc_ros.commissioning.probing.answers import Answers
+from qto_rhc_ros.commissioning.probing.tether import Tether, joints_of, tether_at
+from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.plants.drives import drives_of
+from qto_rhc_ros.plants.loading import load_constrained_plant
+from qto_rhc_ros.plants.names import joint_of
+
+# Times are in units of 1/ω, with ω the tether's pace.
+_SETTLING, _ALONE, _TOGETHER = 12.0, 16.0, 160.0
+_HOLDS = (0.8, 4.0)  # a push lasts between these, so that both lag and friction show
+_BLOCK = 0.6  # over which answers are compared
+_SMOOTHING = 0.1  # of a velocity that comes from positions
+# Distances are shares of a joint's room.
+_TURN_BACK = 0.45  # a push is reversed when the joint is heading past this
+_WANTED = 0.3  # pushes grow until they move the joint this far
+_FADE = (0.45, 0.75)  # between these, a free joint's swing fades all pushes out
+_SWING = 1.5  # the pace over the frequency of such a swing
+_MOVED = 0.05
+_LOST = 1.5
+_FIRST_PUSH = 0.1  # of ω² · room
+_GROWTH = 1.25  # from one push to the next
+_EFFORT_SHARE = 0.7  # of what holding the pose leaves, for a joint's push
+_SPEED_SHARE = 0.4  # of a speed limit, at which a push is reversed
+
+
+class Probe:
+    """Holds the pose, pushes each joint to and fro in turn and then all at once, and holds again.
+
+    Pushes start small and grow until the joint moves, so that friction need not be known.
+
+    Attributes:
+        fault: Why it stopped early, or what it found wrong; empty if nothing.
+        is_lost: Whether feedback made things worse, so that it sends ``safety.effort``.
+        travel: How far each joint has been from its start, by name.
+    """
+
+    def __init__(self, config: Config, reach: float | None = None, duration: float | None = None):
+        """`reach` bounds each joint's motion, in rad or m. Raises QtoRhcError."""
+        self.config, self._reach, self._duration = config, reach, duration
+        self.plant = plant = load_constrained_plant(config)
+        self._drives = drives_of(config, plant)
+        positions, _, self._count = joints_of(config, plant, self._drives)
+        self._joints = [joint_of(plant.states[index]) for index in positions]
+        self._random = np.random.default_rng(0)
+        self._tether: Tether | None = None
+        self._time, self._end = 0.0, math.inf
+        self._travel, self._stroke = np.zeros(len(positions)), np.zeros(self._count)
+        self.fault, self.is_lost = "", False
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1, at which it is over. Further steps hold the pose."""
+        return min(self._time / self._end, 1.0)
+
+    @property
+    def travel(self) -> dict[str, float]:
+        """See the class."""
+        return dict(zip(self._joints, self._travel.tolist(), strict=True))
+
+    @property
+    def still_effort(self) -> np.ndarray:
+        """The constant command to end on, as ``safety.stop`` asks."""
+        if self._tether is None or self.is_lost or self.config.safety.stop != "hold":
+            return self.config.safety.effort
+        return self._steady.copy()
+
+    def step(self, measured: np.ndarray) -> np.ndarray:
+        """The command for a state whose velocities may be NaN. Call it once every δ.
+
+        The first state is the pose, and may raise DesignError.
+        """
+        tether, delta = self._tether or self._begin(measured), self.config.sample_time
+        q, v, count = tether.positions, tether.velocities, self._count
+        moved = self.plant.difference(measured, self._start)
+        slope = (moved[q] - self._moved[q]) / delta
+        smooth = self._moved[v] + (slope - self._moved[v]) * min(
+            delta * tether.pace / _SMOOTHING, 1
+        )
+        moved[v] = np.where(np.isnan(moved[v]), smooth, moved[v])
+        self._moved, self._time = moved.copy(), self._time + delta
+        self._travel = np.maximum(self._travel, np.abs(moved[q]))
+        inward = tether.centre - self._start[q]
+        moved[q] -= inward * min(1.5 * self._time * tether.pace / _SETTLING, 1.0)
+
+        feedback = tether.holding + tether.gain @ np.r_[moved, self._integral]
+        wanted = feedback + tether.pushes @ self._accelerations(tether, moved[q], moved[v])
+        change = self._drives.rate_limit * delta
+        effort = np.clip(wanted, self._effort - change, self._effort + change)
+        self._effort = np.clip(effort, self.plant.effort_min, self.plant.effort_max)
+        if np.array_equal(self._effort, effort):
+            self._integral += delta * moved[q[:count]]
+        self._steady += (self._effort - self._steady) * min(delta * tether.pace / 2, 1)
+        self._watch(tether, self._moved[q] - inward)
+        return self.config.safety.effort if self.is_lost else self._effort.copy()
+
+    def stop(self, reason: str, lost: bool = False) -> None:
+        """Push no more. The machine settles, unless it is `lost`."""
+        if not self.is_lost:
+            self.fault, self.is_lost = self.fault or reason, lost
+            wait = 0.0 if lost or self._tether is None else _SETTLING / self._tether.pace
+            self._end = min(self._end, max(self._time + wait, 1e-9))
+
+    def _begin(self, measured: np.ndarray) -> Tether:
+        plant, delta = self.plant, self.config.sample_time
+        self._start = np.array(measured)
+        self._start[joints_of(self.config, plant, self._drives)[1]] = 0.0
+        tether = tether_at(self._start, self._reach, self.config, plant, self._drives)
+        count, pace = self._count, tether.pace
+        whole = 2 * _SETTLING + count * _ALONE + _TOGETHER
+        self._end = max(self._duration or whole / pace, (2 * _SETTLING + _ALONE) / pace)
+        self._turn = min(_ALONE, (self._end * pace - 2 * _SETTLING) / count / 2)
+        self._moved, self._integral = np.zeros(len(measured)), np.zeros(count)
+        self._effort, self._steady = tether.holding.copy(), tether.holding.copy()
+        total = tether.holding + self._drives.gravity(self._start).full().ravel()
+        spare = np.minimum(plant.effort_max - total, total - plant.effort_min)
+        spare = np.maximum(spare, 0.1 * (plant.effort_max - plant.effort_min))[:, None]
+        self._strongest = _EFFORT_SHARE / np.max(np.abs(tether.pushes) / spare, axis=0)
+        self._push = np.minimum(_FIRST_PUSH * pace**2 * tether.room[:count], self._strongest)
+        self._until, self._from = np.zeros((2, count))
+        self._top_speed = np.minimum(plant.state_max, -plant.state_min)[tether.velocities]
+        self._answers = Answers(max(round(_BLOCK / pace / delta), 2), delta, tether.room)
+        self._tether = tether
+        return tether
+
+    def _accelerations(self, tether: Tether, error: np.ndarray, speed: np.ndarray) -> np.ndarray:
+        """Each joint's push. It is reversed after a random time, or to keep the joint near."""
+        count, now = self._count, self._time * tether.pace - _SETTLING
+        if self.fault or now < 0 or self._time > self._end - _SETTLING / tether.pace:
+            return np.zeros(count)
+        is_on = (np.arange(count) == now // self._turn) | (now >= count * self._turn)
+        heading = (error + speed / tether.pace) / tether.room
+        urgency = np.maximum(
+            np.sign(self._push) * heading[:count] / _TURN_BACK,
+            np.sign(self._push) * (speed / self._top_speed)[:count] / _SPEED_SHARE,
+        )
+        for j in np.flatnonzero(is_on & ((urgency > 1) | (now >= self._until))):
+            stroke = abs(error[j] - self._from[j]) / tether.room[j]
+            self._stroke[j] = max(self._stroke[j], stroke * (self._until[j] > 0))
+            factor = _GROWTH**-0.5 if urgency[j] > 1 else _GROWTH if stroke < _WANTED else 1.0
+            self._push[j] = np.clip(
+                -factor * self._push[j], -self._strongest[j], self._strongest[j]
+            )
+            self._until[j], self._from[j] = now + self._random.uniform(*_HOLDS), error[j]
+        swing = (np.hypot(error, _SWING * speed / tether.pace) / tether.room)[count:].max(initial=0)
+        return np.asarray(self._push * is_on * np.interp(swing, _FADE, (1, 0)))
+
+    def _watch(self, tether: Tether, error: np.ndarray) -> None:
+        linear = tether.rates @ np.r_[self._moved, self._effort - tether.holding]
+        q, v = tether.positions, tether.velocities
+        for j in np.flatnonzero(self._answers.contrary(self._moved[q], linear[v])):
+            self.stop(f"{self._joints[j]} moves against its effort", lost=True)
+        # A joint that starts at its limit is at the edge of its room.
+        excess = np.abs(error) / tether.room - 0.1 * ~np.isclose(tether.centre, self._start[q])
+        outward = np.sign(error) * self._moved[v] / tether.pace / tether.room
+        for j in np.flatnonzero(excess > 1):
+            reason = f"{self._joints[j]} went {abs(self._moved[q[j]]):.2g} from its start"
+            self.stop(reason, lost=bool(excess[j] + outward[j] > _LOST))
+        if self.progress == 1 and not self.fault:
+            for j in np.flatnonzero(self._stroke < _MOVED):
+                self.stop(f"{self._joints[j]} hardly moved; its motor may be off, or its brake on")
