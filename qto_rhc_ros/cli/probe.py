@@ -23,7 +23,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
     def on_row(row: Row) -> None:
         rows.append(row)
-        if terminal.is_due():
+        if not terminal.stop_signal and terminal.is_due():  # a robot first comes to rest
             terminal.progress(f"Probing: {probe.progress:.0%}")
 
     try:

@@ -147,7 +147,7 @@ def _from_bag(
 
     states = table(sources, plant.states)
     arrivals, ages = np.asarray(contents.ages).reshape(-1, 2).T
-    if len(ages) and 0 <= ages.min() and np.median(ages) < _OLDEST_STAMP:
+    if len(ages) and ages.min() >= 0 and np.median(ages) < _OLDEST_STAMP:
         states[:, 0] -= np.interp(states[:, 0], arrivals, ages)
     if contents.commands and not columns.keys() & set(plant.inputs):
         commands = contents.efforts(plant.inputs)

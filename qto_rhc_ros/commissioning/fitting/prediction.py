@@ -122,7 +122,7 @@ def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _rates(plant: Plant, drives: Drives, by_values: bool) -> ca.Function:
-    """(x, u, p) → [∂f/∂x, ∂f/∂u, f, ∂f/∂p], with what the drives declare besides lag and friction."""
+    """(x, u, p) → [∂f/∂x, ∂f/∂u, f, ∂f/∂p], with the drives' gravity and no-load speed."""
     x, u, p = plant.model.sx_in()
     acting, speeds = u + drives.gravity(x), drives.joint_speeds(x)
     for i in np.flatnonzero(np.isfinite(drives.no_load_speed)).tolist():

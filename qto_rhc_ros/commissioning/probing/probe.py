@@ -27,7 +27,10 @@ _MOVED = 0.05
 _LOST = 1.5
 _FIRST_PUSH = 0.1  # of ω² · room
 _GROWTH = 1.25  # from one push to the next
-_EFFORT_SHARE = 0.7  # of what holding the pose leaves, for a joint's push
+# Of the effort that holding the pose leaves: for one push, and for all of them with the feedback.
+_PUSH_SHARE, _EFFORT_SHARE = 0.4, 0.6
+_MOST_WILD = 3  # samples in a row that jump by the whole room; a longer jump is real
+_IN_VAIN = 3  # of the strongest pushes, before a joint counts as stuck
 _SPEED_SHARE = 0.4  # of a speed limit, at which a push is reversed
 
 
@@ -79,34 +82,31 @@ class Probe:
         """
         tether, delta = self._tether or self._begin(measured), self.config.sample_time
         q, v, count = tether.positions, tether.velocities, self._count
-        moved = self.plant.difference(measured, self._start)
-        slope = (moved[q] - self._moved[q]) / delta
-        smooth = self._moved[v] + (slope - self._moved[v]) * min(
-            delta * tether.pace / _SMOOTHING, 1
-        )
-        moved[v] = np.where(np.isnan(moved[v]), smooth, moved[v])
+        moved = self._sensed(tether, measured)
         self._moved, self._time = moved.copy(), self._time + delta
         self._travel = np.maximum(self._travel, np.abs(moved[q]))
         inward = tether.centre - self._start[q]
         moved[q] -= inward * min(1.5 * self._time * tether.pace / _SETTLING, 1.0)
 
         feedback = tether.holding + tether.gain @ np.r_[moved, self._integral]
-        wanted = feedback + tether.pushes @ self._accelerations(tether, moved[q], moved[v])
+        push = tether.pushes @ self._accelerations(tether, moved[q], moved[v])
+        left = _EFFORT_SHARE * self._spare - np.sign(push) * (feedback - tether.holding)
+        wanted = feedback + push * np.clip(np.min(left / np.maximum(np.abs(push), 1e-100)), 0, 1)
         change = self._drives.rate_limit * delta
         effort = np.clip(wanted, self._effort - change, self._effort + change)
         self._effort = np.clip(effort, self.plant.effort_min, self.plant.effort_max)
         if np.array_equal(self._effort, effort):
             self._integral += delta * moved[q[:count]]
-        self._steady += (self._effort - self._steady) * min(delta * tether.pace / 2, 1)
+        if not push.any():
+            self._steady += (self._effort - self._steady) * min(delta * tether.pace / 2, 1)
         self._watch(tether, self._moved[q] - inward)
         return self.config.safety.effort if self.is_lost else self._effort.copy()
 
-    def stop(self, reason: str, lost: bool = False) -> None:
-        """Push no more. The machine settles, unless it is `lost`."""
-        if not self.is_lost:
-            self.fault, self.is_lost = self.fault or reason, lost
-            wait = 0.0 if lost or self._tether is None else _SETTLING / self._tether.pace
-            self._end = min(self._end, max(self._time + wait, 1e-9))
+    def stop(self, reason: str, *, lost: bool = False, blind: bool = False) -> None:
+        """Push no more, and let the machine settle. If it is `lost` or `blind`, end at once."""
+        self.fault, self.is_lost = self.fault or reason, self.is_lost or lost
+        wait = 0.0 if lost or blind or self._tether is None else _SETTLING / self._tether.pace
+        self._end = min(self._end, max(self._time + wait, 1e-9))
 
     def _begin(self, measured: np.ndarray) -> Tether:
         plant, delta = self.plant, self.config.sample_time
@@ -121,14 +121,32 @@ class Probe:
         self._effort, self._steady = tether.holding.copy(), tether.holding.copy()
         total = tether.holding + self._drives.gravity(self._start).full().ravel()
         spare = np.minimum(plant.effort_max - total, total - plant.effort_min)
-        spare = np.maximum(spare, 0.1 * (plant.effort_max - plant.effort_min))[:, None]
-        self._strongest = _EFFORT_SHARE / np.max(np.abs(tether.pushes) / spare, axis=0)
+        self._spare = np.maximum(spare, 0.1 * (plant.effort_max - plant.effort_min))
+        self._strongest = _PUSH_SHARE / np.max(np.abs(tether.pushes) / self._spare[:, None], axis=0)
         self._push = np.minimum(_FIRST_PUSH * pace**2 * tether.room[:count], self._strongest)
-        self._until, self._from = np.zeros((2, count))
+        self._until, self._from, self._in_vain = np.zeros((3, count))
+        self._wild, self._frozen = 0, 0.0
         self._top_speed = np.minimum(plant.state_max, -plant.state_min)[tether.velocities]
         self._answers = Answers(max(round(_BLOCK / pace / delta), 2), delta, tether.room)
         self._tether = tether
         return tether
+
+    def _sensed(self, tether: Tether, measured: np.ndarray) -> np.ndarray:
+        """The state less the start, with any missing velocity filled in and a wild one dropped."""
+        q, v, delta, last = (
+            tether.positions,
+            tether.velocities,
+            self.config.sample_time,
+            self._moved,
+        )
+        moved = self.plant.difference(measured, self._start)
+        self._wild = (self._wild + 1) * bool((np.abs(moved[q] - last[q]) > tether.room).any())
+        if 0 < self._wild <= _MOST_WILD:
+            return last.copy()
+        self._frozen = (self._frozen + delta) * np.array_equal(moved[q], last[q])
+        slope, share = (moved[q] - last[q]) / delta, min(delta * tether.pace / _SMOOTHING, 1)
+        moved[v] = np.where(np.isnan(moved[v]), last[v] + share * (slope - last[v]), moved[v])
+        return moved
 
     def _accelerations(self, tether: Tether, error: np.ndarray, speed: np.ndarray) -> np.ndarray:
         """Each joint's push. It is reversed after a random time, or to keep the joint near."""
@@ -144,11 +162,19 @@ class Probe:
         for j in np.flatnonzero(is_on & ((urgency > 1) | (now >= self._until))):
             stroke = abs(error[j] - self._from[j]) / tether.room[j]
             self._stroke[j] = max(self._stroke[j], stroke * (self._until[j] > 0))
+            self._in_vain[j] += (
+                self._stroke[j] < _MOVED and abs(self._push[j]) >= self._strongest[j]
+            )
             factor = _GROWTH**-0.5 if urgency[j] > 1 else _GROWTH if stroke < _WANTED else 1.0
             self._push[j] = np.clip(
                 -factor * self._push[j], -self._strongest[j], self._strongest[j]
             )
             self._until[j], self._from[j] = now + self._random.uniform(*_HOLDS), error[j]
+        has_moved = is_on.all() and self._stroke.min() > _WANTED
+        if has_moved and self._frozen > max(
+            self.config.safety.frozen_timeout, _HOLDS[1] / tether.pace
+        ):
+            self.stop("the states are frozen, though the efforts should move them", blind=True)
         swing = (np.hypot(error, _SWING * speed / tether.pace) / tether.room)[count:].max(initial=0)
         return np.asarray(self._push * is_on * np.interp(swing, _FADE, (1, 0)))
 
@@ -163,6 +189,6 @@ class Probe:
         for j in np.flatnonzero(excess > 1):
             reason = f"{self._joints[j]} went {abs(self._moved[q[j]]):.2g} from its start"
             self.stop(reason, lost=bool(excess[j] + outward[j] > _LOST))
-        if self.progress == 1 and not self.fault:
-            for j in np.flatnonzero(self._stroke < _MOVED):
-                self.stop(f"{self._joints[j]} hardly moved; its motor may be off, or its brake on")
+        stuck = (self._in_vain >= _IN_VAIN) | (self.progress == 1) & (self._stroke < _MOVED)
+        for j in np.flatnonzero(stuck):
+            self.stop(f"{self._joints[j]} hardly moves; its motor may be off, or its brake on")
