@@ -9,36 +9,36 @@ import numpy as np
 
 from qto_rhc_ros.cli.arguments import overrides
 from qto_rhc_ros.cli.terminal import Terminal
-from qto_rhc_ros.commissioning.advice import warnings
+from qto_rhc_ros.commissioning.advice import review
 from qto_rhc_ros.config.loading import load_config
-from qto_rhc_ros.design.goal import design_goal
-from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.plant import Plant
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     """Print the design for the file's goal. Warnings go to stderr."""
     config = load_config(arguments.config, overrides(arguments))
     terminal.progress("Searching for the largest terminal set")
-    plant = load_plant(config.plant)
-    design = design_goal(plant, config)
-    advice = warnings(plant, config, design)
+    found = review(config)
+    plant, design, advice = found.driven.plant, found.design, found.warnings
     if arguments.json:
         fields = {
             "gain": design.gain.tolist(),
             "riccati": design.riccati.tolist(),
             "alpha": float(design.alpha),
             "max_alpha": float(design.max_alpha),
-            "goal": design.goal.tolist(),
-            "holding_effort": design.effort.tolist(),
+            "goal": found.goal.tolist(),
+            "holding_effort": found.holding_effort.tolist(),
+            "states": plant.states,
             "warnings": advice,
         }
         terminal.result(json.dumps(fields))
     else:
         lines = [
-            f"states          {', '.join(plant.states)}",
+            f"states          {', '.join(found.driven.machine.states)}",
             f"inputs          {', '.join(plant.inputs)}",
-            _matrix("goal", design.goal),
-            _matrix("holding effort", design.effort),
+            _matrix("goal", found.goal),
+            _matrix("holding effort", found.holding_effort),
+            *_about_the_drives(plant),
             _matrix("gain K", design.gain),
             _matrix("Riccati H", design.riccati),
             _matrix("alpha", design.alpha),
@@ -48,6 +48,16 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     for text in advice:
         terminal.note(f"warning: {text}")
     return 0
+
+
+def _about_the_drives(plant: Plant) -> list[str]:
+    """Say what the rows and columns of K and H are, where declared drives have added to them."""
+    lines = []
+    if added := plant.states[plant.own_states :]:
+        lines.append(f"{'drive states':16}{', '.join(added)} (the last columns of K and H)")
+    if ramped := [plant.inputs[index] for index in plant.ramped]:
+        lines.append(f"{'by their rate':16}{', '.join(ramped)} (K gives the change per second)")
+    return lines
 
 
 def _matrix(label: str, values: np.ndarray | float) -> str:

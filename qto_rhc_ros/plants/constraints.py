@@ -85,7 +85,8 @@ def _refuse_unless_periodic(plant: Plant, constraints: Constraints) -> None:
     states = np.random.default_rng(0).uniform(-1, 1, (_SAMPLES, len(plant.states)))
     for index in np.flatnonzero(plant.angles):
         turned = states + 2 * np.pi * np.eye(len(plant.states))[index]
-        if not np.allclose(*_evaluate(constraints, np.array([states, turned])), equal_nan=True):
+        before, after = _evaluate(constraints, np.array([states, turned]))
+        if not np.allclose(before, after, equal_nan=True):
             raise ConfigError(
                 f"plant.constraints changes when 2π is added to {plant.states[index]}, which is an "
                 "angle. Write it with that angle's sine and cosine, or give the state a range in "

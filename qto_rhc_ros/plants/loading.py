@@ -44,14 +44,16 @@ def load_plant(config: PlantConfig) -> Plant:
         ConfigError: The limits or angles in `config` don't fit the model.
     """
     own = _own_plant(config)
+    listed = np.array([state in config.angles for state in config.states])
+    # A continuous joint may have a range from its position interface, which plant.angles overrules.
+    free = np.where(listed & own.angles, np.inf, 0.0)
     plant = replace(
         own,
         effort_min=own.effort_min if config.effort_min is None else config.effort_min,
         effort_max=own.effort_max if config.effort_max is None else config.effort_max,
-        state_min=own.state_min if config.state_min is None else config.state_min,
-        state_max=own.state_max if config.state_max is None else config.state_max,
+        state_min=own.state_min - free if config.state_min is None else config.state_min,
+        state_max=own.state_max + free if config.state_max is None else config.state_max,
     )
-    listed = np.array([state in config.angles for state in config.states])
     ranged = np.isfinite(plant.state_min) | np.isfinite(plant.state_max)
     _refuse(
         plant.inputs,

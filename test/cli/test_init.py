@@ -40,7 +40,7 @@ def test_guessed_limits_may_be_edited_to_any_scale(tmp_path, capsys, mass, limit
     )
     file = tmp_path / "robot.yaml"
     assert main(["init", f"{tmp_path}/m.py:f", "--out", str(file)]) == 0
-    assert "they are a guess" in capsys.readouterr().err
+    assert "plant.effort_max (a guess)" in capsys.readouterr().err
     limits = ["--set", f"plant.effort_min=[{-limit}]", "--set", f"plant.effort_max=[{limit}]"]
     assert main(["simulate", str(file), *limits]) == 0
 
@@ -61,12 +61,17 @@ def test_given_values_are_kept_and_built_on(tmp_path, capsys):
     given = ["--set", "sample_time=0.004", "--set", "plant.inputs=[elbow/effort]"]
     assert main(["init", ARM, *given, "--set", "safety.auto_resume=true"]) == 0
     printed = capsys.readouterr()
-    assert "Choose another goal" in printed.err
+    assert "shoulder   no motor" in printed.err
     (tmp_path / "arm.yaml").write_text(printed.out, encoding="utf-8")
     config = load_config(tmp_path / "arm.yaml")
     assert (config.sample_time, config.min_horizon) == (0.004, 0.04)
     assert config.plant.effort_max.tolist() == [5.0]
     assert config.safety.auto_resume
+
+
+def test_goal_that_cannot_be_held_is_reported(capsys):
+    assert main(["init", "si_pendulum", "--set", "goal=[1.5,0]"]) == 0
+    assert "Choose another goal" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

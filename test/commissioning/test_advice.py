@@ -3,16 +3,12 @@
 import pytest
 
 from qto_rhc_ros import load_config
-from qto_rhc_ros.commissioning.advice import warnings
+from qto_rhc_ros.commissioning.advice import review
 from qto_rhc_ros.config.shipped import shipped_names
-from qto_rhc_ros.design.goal import design_goal
-from qto_rhc_ros.plants.loading import load_plant
 
 
 def advice(name, overrides=None):
-    config = load_config(name, overrides)
-    plant = load_plant(config.plant)
-    return warnings(plant, config, design_goal(plant, config))
+    return review(load_config(name, overrides)).warnings
 
 
 @pytest.mark.parametrize("name", shipped_names())

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from qto_rhc_ros.errors import ConfigError, ModelError
 from qto_rhc_ros.plants.loading import load_plant
@@ -22,6 +23,12 @@ def acceleration(plant):
 
 def adding(text):
     return ("</robot>", f"{text}</robot>")
+
+
+def commanding(interface, low, high, more=""):
+    ends = f'<param name="min">{low}</param><param name="max">{high}</param>{more}'
+    tag = f'<command_interface name="{interface}">{ends}</command_interface>'
+    return f'<ros2_control name="drive"><joint name="pole">{tag}</joint></ros2_control>'
 
 
 def fixed(name, parent, child):
@@ -100,6 +107,54 @@ def test_continuous_joint_is_an_angle_unless_it_is_given_a_range(section, pole_u
     assert not load_plant(section(path, state_max=[1.0, 3.0])).angles.any()
 
 
+def test_revolute_joint_with_a_range_of_1e5_is_an_angle(section, pole_urdf):
+    plant = load_plant(section(pole_urdf(('"-1" upper="2"', '"-1e5" upper="1e5"'))))
+    assert (plant.angles.tolist(), plant.state_max.tolist()) == ([True, False], [np.inf, 3])
+
+
+@pytest.mark.parametrize(
+    ("tags", "low", "high"),
+    [
+        (commanding("effort", -2, 3), [-1, -3, -2], [2, 3, 3]),
+        (commanding("effort", -9, 9), [-1, -3, -4], [2, 3, 4]),
+        (commanding("effort", 0, 0), [-1, -3, -4], [2, 3, 4]),
+        (commanding("effort", -2, 3, '<limits enable="false"/>'), [-1, -3, -4], [2, 3, 4]),
+        (commanding("position", -5, 1) + commanding("velocity", -2, 2), [-1, -2, -4], [1, 2, 4]),
+    ],
+)
+def test_strictest_of_limit_and_command_interface_holds(section, pole_urdf, tags, low, high):
+    plant = load_plant(section(pole_urdf(adding(tags))))
+    assert [*plant.state_min, *plant.effort_min] == low
+    assert [*plant.state_max, *plant.effort_max] == high
+
+
+def test_continuous_joint_listed_as_an_angle_drops_its_interfaces_range(section, pole_urdf):
+    path = pole_urdf(("revolute", "continuous"), adding(commanding("position", -1, 1)))
+    assert load_plant(section(path)).state_max.tolist() == [1, 3]
+    assert load_plant(section(path, angles=["pole/position"])).state_max.tolist() == [np.inf, 3]
+
+
+@pytest.mark.parametrize(("low", "high", "ends"), [(-0.8, 5, [-0.8, 2]), (0, 0, [-1, 2])])
+def test_soft_limits_narrow_the_range(section, pole_urdf, low, high, ends):
+    soft = f'<safety_controller soft_lower_limit="{low}" soft_upper_limit="{high}" k_velocity="1"/>'
+    plant = load_plant(section(pole_urdf((LIMIT, LIMIT + soft))))
+    assert [plant.state_min[0], plant.state_max[0]] == ends
+
+
+def test_quaternion_in_an_origin_turns_as_the_same_rpy_does(section, pole_urdf):
+    def turned(rotation):
+        return acceleration(load_plant(section(pole_urdf((LIMIT, f"{LIMIT}<origin {rotation}/>")))))
+
+    words = " ".join(map(str, Rotation.from_euler("xyz", [0.3, 0.7, -1.1]).as_quat()))
+    assert turned(f'quat_xyzw="{words}"') == pytest.approx(turned('rpy="0.3 0.7 -1.1"'))
+    assert turned(f'quat_xyzw="{words}"') != pytest.approx(turned(""))
+
+
+def test_undeclared_world_is_the_base(section, pole_urdf):
+    plant = load_plant(section(pole_urdf(adding(fixed("weld", "world", "base")))))
+    assert acceleration(plant) == pytest.approx((1 + 9.81 / 2) / 0.6)
+
+
 def test_joint_with_a_range_cannot_be_an_angle(section, pole_urdf):
     with pytest.raises(ConfigError, match="a state with limits does not repeat"):
         load_plant(section(pole_urdf(), angles=["pole/position"]))
@@ -108,8 +163,7 @@ def test_joint_with_a_range_cannot_be_an_angle(section, pole_urdf):
 @pytest.mark.parametrize(
     ("replacement", "message"),
     [
-        (adding('<xacro:include filename="a"/>'), "line 14.*xacro robot.urdf.xacro -o"),
-        (('value="2"', 'value="${mass}"'), "link 'rod'.*xacro robot.urdf.xacro -o"),
+        (('value="2"', 'value="${mass}"'), "link 'rod'.*name end in .xacro"),
         ((LIMIT, '<mimic joint="other"/>'), "mimics 'other', which is no moving joint"),
         (("revolute", "floating"), "'floating'.*type=\"fixed\""),
         (("revolute", "planar"), "'planar'.*chain of prismatic"),
@@ -121,6 +175,10 @@ def test_joint_with_a_range_cannot_be_an_angle(section, pole_urdf):
         (('value="2"', 'value="nan"'), "a finite number"),
         (('value="2"', 'value="-2"'), "negative mass"),
         ((LIMIT, '<dynamics damping="-1"/>'), "negative damping"),
+        ((LIMIT, '<origin rpy="1 0 0" quat_xyzw="0 0 0 1"/>'), "or also an rpy"),
+        ((LIMIT, LIMIT + '<safety_controller soft_lower_limit="2"/>'), "no range of position"),
+        (adding(commanding("effort", "-1", "much")), "the max 'much', which is not a number"),
+        (("link", "part"), "it has no links"),
         (('"0 1 0"', '"0 0 0"'), "axis of zero length"),
         (('lower="-1"', 'lower="3"'), "has no range"),
         (("inertial", "unknown"), "no inertia to the motion of pole"),

@@ -10,10 +10,11 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from qto_rhc_ros.errors import ModelError
+from qto_rhc_ros.plants.urdf.expansion import expand
 
 _MAX_BYTES = 20_000_000
 _COMMENT_OR_DECLARATION = re.compile(r"<!--.*?(?:-->|\Z)|<\?xml.*?(?:\?>|\Z)", re.DOTALL)
-XACRO_ADVICE = "Expand it first, with `xacro robot.urdf.xacro -o robot.urdf`, and name the result."
+XACRO_ADVICE = "To have it expanded, let the file's name end in .xacro."
 
 
 def is_urdf(model: str) -> bool:
@@ -23,33 +24,34 @@ def is_urdf(model: str) -> bool:
 
 def is_xacro(path: str) -> bool:
     """Whether a robot description needs xacro. A file that can't be read counts by its name."""
-    if path.lower().endswith(".xacro"):
-        return True
+    named = ".xacro" in Path(path.lower()).suffixes
     try:
-        return "<xacro:" in _COMMENT_OR_DECLARATION.sub("", _read_text(path))
+        text = _COMMENT_OR_DECLARATION.sub("", _read_text(path))
     except ModelError:
-        return False
+        return named
+    return "<xacro:" in text or (named and ("${" in text or "$(" in text))
 
 
 def read_document(path: str, arguments: Sequence[str] = ()) -> Element:
-    """Return the file's ``<robot>`` element, or raise ModelError with the line at fault."""
+    """Return the file's ``<robot>`` element, or raise ModelError with the line at fault.
+
+    A xacro file is expanded with the NAME:=VALUE `arguments`.
+    """
+    text = _read_text(path)
+    if is_xacro(path):
+        text = expand(path, arguments)
     builder = TreeBuilder()
     # ElementTree's parser resolves namespaces, and Gazebo tags often use undeclared prefixes.
     parser = expat.ParserCreate()
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        if tag.startswith("xacro:"):
-            where = f"{path}, line {parser.CurrentLineNumber}"
-            raise ModelError(f"{where}: <{tag}> makes this a xacro file. {XACRO_ADVICE}")
-        builder.start(tag, attributes)
-
     def refuse_entity(*_: object) -> None:
         raise ModelError(f"{path} declares XML entities. Write their values out instead.")
 
-    parser.StartElementHandler = start
+    parser.StartElementHandler = builder.start
     parser.EndElementHandler = builder.end
+    parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = refuse_entity
-    text = _COMMENT_OR_DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), _read_text(path))
+    text = _COMMENT_OR_DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
@@ -59,6 +61,9 @@ def read_document(path: str, arguments: Sequence[str] = ()) -> Element:
     robot = builder.close()
     if robot.tag != "robot":
         raise ModelError(f"{path} is not a URDF: its top element is <{robot.tag}>, not <robot>.")
+    on_world = robot.find("joint/parent[@link='world']") is not None
+    if on_world and robot.find("link[@name='world']") is None:  # Simulators take it as given.
+        robot.insert(0, Element("link", name="world"))
     return robot
 
 

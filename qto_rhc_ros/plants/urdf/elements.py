@@ -14,16 +14,18 @@ from qto_rhc_ros.plants.urdf.document import XACRO_ADVICE
 _MOMENTS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 INERTIAL_VALUES = ("mass", "com_x", "com_y", "com_z", *_MOMENTS)
 _NO_LIMIT = 1e9  # Converters from SDF write 1e16 for "none".
+_ENDLESS = 1e3  # rad. No cable allows 160 turns: such a range is written for "none".
 
 
 @dataclass(frozen=True)
 class Limits:
-    """A joint's range, top speed and largest effort; infinite where the file gives none."""
+    """A joint's range, top speed and efforts; infinite where the file gives none."""
 
     lower: float
     upper: float
     velocity: float
-    effort: float
+    effort_min: float
+    effort_max: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,7 @@ def read_numbers(owner: Element, tag: str, attribute: str, *default: float) -> n
         values = np.array([float(word) for word in text.split()] or default)
     except ValueError:
         values = np.array([])
-    usable = ~np.isnan(values) if tag == "limit" else np.isfinite(values)
+    usable = ~np.isnan(values) if tag in ("limit", "safety_controller") else np.isfinite(values)
     if len(values) == len(default) and usable.all():
         return values
     wanted = "a finite number" if len(default) == 1 else f"{len(default)} finite numbers"
@@ -106,6 +108,12 @@ def read_pose(owner: Element, tag: str = "origin") -> np.ndarray:
     pose = np.eye(4)
     for axis, angle in zip(np.eye(3), read_numbers(owner, tag, "rpy", 0, 0, 0), strict=True):
         pose[:3, :3] = rotation(axis, angle) @ pose[:3, :3]
+    if owner.find(f"{tag}[@quat_xyzw]") is not None:
+        quaternion = read_numbers(owner, tag, "quat_xyzw", 0, 0, 0, 1)
+        if not quaternion.any() or not np.array_equal(pose, np.eye(4)):
+            raise ModelError(f"{_label(owner)} has a quat_xyzw of zero length, or also an rpy.")
+        sine = np.linalg.norm(quaternion[:3])
+        pose[:3, :3] = rotation(quaternion[:3] / (sine or 1), 2 * math.atan2(sine, quaternion[3]))
     pose[:3, 3] = read_numbers(owner, tag, "xyz", 0, 0, 0)
     return pose
 
@@ -162,25 +170,41 @@ def inertia_attributes(tensor: np.ndarray) -> dict[str, str]:
     return {name: f"{entry:.17g}" for name, entry in zip(_MOMENTS, entries, strict=True)}
 
 
-def read_limits(joint: Element) -> Limits:
-    """Return a joint's limits. The zeros that CAD exporters write count as not given."""
-    lower, upper, velocity, effort = (
-        float(read_numbers(joint, "limit", name, 0)[0])
-        for name in ("lower", "upper", "velocity", "effort")
+def read_range(joint: Element, tag: str, lower: str, upper: str) -> tuple[float, float]:
+    """Return a range of positions. Two zeros, as CAD exporters write them, count as none."""
+    missing = (0.0, 0.0) if tag == "limit" else (-math.inf, math.inf)  # as URDF defines <limit>
+    (low,) = read_numbers(joint, tag, lower, missing[0])
+    (high,) = read_numbers(joint, tag, upper, missing[1])
+    turning = joint.get("type") != "prismatic"
+    if low == high == 0 or (turning and min(-low, high) >= _ENDLESS):
+        return -math.inf, math.inf
+    return (
+        float(low) if low > -_NO_LIMIT else -math.inf,
+        float(high) if high < _NO_LIMIT else math.inf,
     )
-    if joint.get("type") == "continuous" or lower == upper == 0:
+
+
+def turns_without_end(joint: Element) -> bool:
+    """Whether a joint is continuous, or revolute with a range that is only there for form."""
+    if joint.get("type") != "revolute":
+        return joint.get("type") == "continuous"
+    (lower,), (upper,) = (read_numbers(joint, "limit", end, 0) for end in ("lower", "upper"))
+    return bool(min(-lower, upper) >= _ENDLESS)
+
+
+def read_limits(joint: Element) -> Limits:
+    """Return a joint's ``<limit>``. The zeros that CAD exporters write count as not given."""
+    lower, upper = read_range(joint, "limit", "lower", "upper")
+    if joint.get("type") == "continuous":
         lower, upper = -math.inf, math.inf
     if lower >= upper:
         raise ModelError(
             f"{_label(joint)} has no range: lower is {lower:g} and upper is {upper:g}. "
             'Correct its <limit>, or give it type="fixed".'
         )
-    return Limits(
-        lower if lower > -_NO_LIMIT else -math.inf,
-        upper if upper < _NO_LIMIT else math.inf,
-        velocity if 0 < velocity < _NO_LIMIT else math.inf,
-        effort if 0 < effort < _NO_LIMIT else math.inf,
-    )
+    stated = (float(read_numbers(joint, "limit", name, 0)[0]) for name in ("velocity", "effort"))
+    velocity, effort = (value if 0 < value < _NO_LIMIT else math.inf for value in stated)
+    return Limits(lower, upper, velocity, -effort, effort)
 
 
 def _label(owner: Element) -> str:

@@ -37,7 +37,7 @@ def urdf_plant(
     listed = np.argsort(robot.order)
     joints = [robot.joints[index] for index in robot.listed]
     limits = [joint.limits for joint in joints]
-    strength = np.array([robot.joints[index].limits.effort for index in driven])
+    motors = [robot.joints[index].limits for index in driven]
     speed = np.array([limit.velocity for limit in limits])
     # A turn of a geared joint is no whole turn of the joints that are tied to it.
     alone = np.count_nonzero(robot.gears, axis=0) == 1
@@ -49,8 +49,8 @@ def urdf_plant(
         states=tuple(states),
         inputs=tuple(inputs),
         angles=np.append(turning, [False] * count)[listed],
-        effort_min=-strength,
-        effort_max=strength,
+        effort_min=np.array([motor.effort_min for motor in motors]),
+        effort_max=np.array([motor.effort_max for motor in motors]),
         state_min=np.append([limit.lower for limit in limits], -speed)[listed],
         state_max=np.append([limit.upper for limit in limits], speed)[listed],
         mechanism=Mechanism(inverse, applied, np.array(positions), np.array(velocities)),

@@ -22,7 +22,7 @@ def parameter_name(owner: str, value: str) -> str:
 
 def file_values(joints: Sequence[Joint]) -> dict[str, float]:
     """Return each moving link's inertial values and each joint's damping, by parameter name."""
-    values = {}
+    values: dict[str, float] = {}
     for joint in joints:
         for link in joint.links:
             names = (parameter_name(link.name, value) for value in INERTIAL_VALUES)

@@ -13,6 +13,8 @@ from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.names import joint_of, joint_states, suggest
 from qto_rhc_ros.plants.urdf.tree import Joint, read_joints
 
+_MAX_LISTED = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Robot:
@@ -61,6 +63,11 @@ def read_robot(path: str, states: Sequence[str], arguments: Sequence[str] = ()) 
         raise ModelError(
             f"plant.states lacks {', '.join(missing)}. It needs both the position and the velocity "
             "of a joint that moves, and neither of one that is locked."
+        )
+    if len(names) > _MAX_LISTED:
+        raise ModelError(
+            f"{path}: {len(names)} joints would move, and a model has at most {_MAX_LISTED}. Name "
+            "those to control in plant.states. The others are then locked."
         )
     ties = {name: tie(every, name) for name in every}
     # Of joints that move as one, the model follows the leader, or else the first that is listed.

@@ -17,6 +17,7 @@ import numpy as np
 
 from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.names import suggest
+from qto_rhc_ros.plants.urdf.controls import strictest_limits
 from qto_rhc_ros.plants.urdf.document import XACRO_ADVICE, read_document
 from qto_rhc_ros.plants.urdf.elements import (
     Inertia,
@@ -25,14 +26,14 @@ from qto_rhc_ros.plants.urdf.elements import (
     Mimic,
     displacement,
     read_axis,
-    read_limits,
     read_link,
     read_mimic,
     read_pose,
     read_resistance,
+    turns_without_end,
 )
 
-_MAX_JOINTS = 32
+_MAX_JOINTS = 200  # A humanoid with two hands has half as many.
 
 
 class JointType(enum.Enum):
@@ -106,6 +107,10 @@ def last_link(joints: Sequence[Joint]) -> Link:
 
 def _walk(robot: Element, locked: Mapping[str, float]) -> tuple[Joint, ...]:
     links = _by_name(robot, "link")
+    if not links:
+        raise ModelError(
+            "it has no links. If it only defines xacro macros, name the file that calls them."
+        )
     root, branches = _connect(links, _by_name(robot, "joint"))
     joints: list[Joint] = []
     # Each entry: a joint's element, the moving joint above it, and its parent link's pose there.
@@ -127,7 +132,7 @@ def _walk(robot: Element, locked: Mapping[str, float]) -> tuple[Joint, ...]:
                     parent=carrier,
                     offset=offset,
                     axis=pose[:3, :3] @ read_axis(element),
-                    limits=read_limits(element),
+                    limits=strictest_limits(robot, element),
                     damping=read_resistance(element, "damping"),
                     friction=read_resistance(element, "friction"),
                     mimic=read_mimic(element),
@@ -142,7 +147,7 @@ def _walk(robot: Element, locked: Mapping[str, float]) -> tuple[Joint, ...]:
     if branches:
         raise ModelError(f"the links {', '.join(branches)} form a loop. A URDF must be a tree.")
     if not 0 < len(joints) <= _MAX_JOINTS:
-        raise ModelError(f"it has {len(joints)} moving joints; a model has 1 to {_MAX_JOINTS}.")
+        raise ModelError(f"it has {len(joints)} moving joints; a file has 1 to {_MAX_JOINTS}.")
     return tuple(joints)
 
 
@@ -191,7 +196,7 @@ def _connect(
 def _joint_type(joint: Element) -> JointType:
     name, kind = joint.get("name"), joint.get("type")
     try:
-        return JointType(kind)
+        return JointType.CONTINUOUS if turns_without_end(joint) else JointType(kind)
     except ValueError:
         raise ModelError(
             f"the joint '{name}' has the type '{kind}', which is not supported. Give it "
