@@ -1,4 +1,4 @@
-# A two-link arm from a URDF, moving between two poses under gravity. It needs the `urdf` extra.
+# A two-link arm from a URDF, moving between two poses under gravity.
 /**:
   ros__parameters:
     plant:

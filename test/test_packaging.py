@@ -1,7 +1,7 @@
 """What setup.py installs, the way colcon calls it, works away from the checkout."""
 
+import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -67,12 +67,23 @@ def test_installed_package_finds_its_own_shipped_files(prefix):
     assert output.splitlines() == expected
 
 
-def test_manifest_lists_every_ros_package_that_is_imported():
-    files = [*ROOT.glob("qto_rhc_ros/**/*.py"), *ROOT.glob("launch/*.py")]
-    code = "\n".join(file.read_text(encoding="utf-8") for file in files)
-    imported = re.findall(
-        r"^\s*(?:from|import) (rclpy|launch\w*|ament\w+|\w+_(?:msgs|srvs|interfaces))\b", code, re.M
-    )
+def test_manifest_lists_every_package_that_is_imported_or_launched():
+    keys = {
+        "casadi": "casadi-pip",
+        "mujoco": "python3-mujoco-pip",
+        "rosbags": "python3-rosbags-pip",
+        **{name: f"python3-{name}" for name in ("matplotlib", "numpy", "scipy", "yaml")},
+    }
+    used = set()
+    for folder in ("qto_rhc_ros", "launch", "examples"):
+        for file in (ROOT / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Import):
+                    used |= {alias.name.partition(".")[0] for alias in node.names}
+                elif isinstance(node, ast.ImportFrom):
+                    used.add(node.module.partition(".")[0])
+                elif folder == "launch" and isinstance(node, ast.keyword) and node.arg == "package":
+                    used.add(node.value.value)
+    needed = {keys.get(name, name) for name in used - sys.stdlib_module_names - {"qto_rhc_ros"}}
     listed = {entry.text for entry in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    assert "rclpy" in imported
-    assert set(imported) <= listed
+    assert {"rclpy", "xacro"} <= needed <= listed

@@ -42,17 +42,17 @@ def suggest_parameters(
     values, findings = _described(model, given)
     config = _provisional(values)
     plant = load_constrained_plant(config)
-    goal = config.goal if "goal" in given else choose_goal(plant)
+    goal = config.goal if "goal" in values else choose_goal(plant)
     plant, guesses = _with_effort_limits(plant, goal)
     start = config.simulator.initial_state
-    if start is None or _START not in given:
+    if start is None or _START not in values:
         start = choose_start(plant, goal)
     findings += guesses
     for name, text in (
         ("goal", "A pose that the motors can hold, as near to zero as was found."),
         (_START, "A pose away from the goal."),
     ):
-        if name not in given:
+        if name not in values:
             findings.append(Finding(name, text, guess=True))
 
     tuning = suggest_tuning(
@@ -98,6 +98,8 @@ def _described(model: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], li
     for name, limits, sign in (("min", known.effort_min, -1), ("max", known.effort_max, 1)):
         limits = np.full(len(known.inputs), sign * np.inf) if limits is None else limits
         values[f"plant.effort_{name}"] = np.clip(limits, -_UNKNOWN, _UNKNOWN)
+    if known.upright is not None:
+        values |= {"goal": known.upright, _START: np.zeros(len(known.states))}
     values |= given
     if "plant.angles" not in given and known.angles:  # A state that is given a range is no angle.
         plant = _provisional(values | {"plant.angles": ()}).plant

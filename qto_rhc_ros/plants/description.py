@@ -40,6 +40,7 @@ class ModelDescription:
             Likewise `state_max`.
         parameters: The model's parameters that have numbers as defaults.
         findings: How it came to these values.
+        upright: The usual goal of a machine that hangs when its state is zero.
     """
 
     states: tuple[str, ...]
@@ -51,6 +52,7 @@ class ModelDescription:
     state_max: np.ndarray | None
     parameters: Mapping[str, float]
     findings: tuple[Finding, ...] = ()
+    upright: np.ndarray | None = None
 
 
 def describe_model(
@@ -102,6 +104,7 @@ def _renamed(model: Builtin, states: Sequence[str], inputs: Sequence[str]) -> Mo
         angles=tuple(compress(states, np.isin(usual.states, usual.angles)[places])),
         state_min=None if usual.state_min is None else usual.state_min[places],
         state_max=None if usual.state_max is None else usual.state_max[places],
+        upright=None if usual.upright is None else usual.upright[places],
     )
 
 
@@ -118,6 +121,7 @@ def _describe_builtin(model: Builtin) -> ModelDescription:
         state_min=-reach if limited else None,
         state_max=reach if limited else None,
         parameters=model.parameters({}),
+        upright=model.upright * np.eye(len(states))[0] if model.upright else None,
     )
 
 
