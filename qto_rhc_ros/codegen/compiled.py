@@ -7,6 +7,7 @@ of its bytes at its end, so a reader sees a whole library or rebuilds it.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -18,15 +19,19 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import casadi as ca
 
+from qto_rhc_ros.codegen.source import c_source
+
 Progress = Callable[[str], None]
+Loaded = TypeVar("Loaded")
 
 _LOG = logging.getLogger("qto_rhc_ros")
-_FLAGS = ("-shared", "-fPIC", "-fno-math-errno")
+_FLAGS = ("-fPIC", "-fno-math-errno")
 _DIGEST_SIZE = hashlib.sha256().digest_size
-_REPORT_EVERY = 10.0  # seconds; a wait this long is shown even where logging is not set up
+_REPORT_EVERY = 5.0  # seconds; a wait this long is shown even where logging is not set up
 _LONG_SOURCE = 15_000  # lines; past this, optimising takes tens of seconds
 
 
@@ -42,19 +47,34 @@ def compile_functions(
     `purpose` names them in progress messages. Long code is optimised only if it is `hot`. With
     QTO_RHC_NO_COMPILE set, as for a solver that restarts under control, only the cache is used.
     """
+
+    def external(path: str) -> list[ca.Function]:
+        importer = ca.Importer(path, "dll")
+        return [ca.external(function.name(), importer) for function in functions]
+
+    twins = load_library([c_source(functions)], external, purpose, progress, hot=hot)
+    return twins or list(functions)
+
+
+def load_library(
+    sources: Sequence[str],
+    load: Callable[[str], Loaded],
+    purpose: str,
+    progress: Progress | None,
+    *,
+    hot: bool,
+) -> Loaded | None:
+    """What `load` makes of the path of the library of these C files; None if there is none."""
     compiler = _find_compiler(os.environ.get("CC", ""), os.environ.get("PATH", ""))
     if not compiler:
         _warn_once("no C compiler was found")
-        return list(functions)
-    generator = ca.CodeGenerator("kernels.c")
-    for function in functions:
-        generator.add(function)
-    source = generator.dump()
-    level = "-O2" if source.count("\n") < _LONG_SOURCE else "-O1" if hot else "-O0"
-    command = [*compiler, level, *_FLAGS]
+        return None
+    longest = max(source.count("\n") for source in sources)
+    level = "-O2" if longest < _LONG_SOURCE else "-O1" if hot else "-O0"
+    command = [*compiler, level, *_FLAGS, *_processor_flags()]
     program = os.stat(compiler[0])
     identity = (command, program.st_size, program.st_mtime, platform.machine(), platform.libc_ver())
-    name = hashlib.sha256(f"{identity}{source}".encode()).hexdigest()[:32] + ".so"
+    name = hashlib.sha256(f"{identity}{''.join(sources)}".encode()).hexdigest()[:32] + ".so"
 
     failure = ""
     for folder in (_cache_folder, tempfile.mkdtemp):
@@ -63,10 +83,9 @@ def compile_functions(
             try:
                 if not _is_whole(library):
                     if os.environ.get("QTO_RHC_NO_COMPILE"):
-                        return list(functions)
-                    _build(source, command, library, purpose, progress)
-                importer = ca.Importer(str(library), "dll")
-                return [ca.external(function.name(), importer) for function in functions]
+                        return None
+                    _build(sources, command, library, purpose, progress)
+                return load(str(library))
             finally:
                 if folder is not _cache_folder:
                     shutil.rmtree(library.parent, ignore_errors=True)
@@ -76,7 +95,7 @@ def compile_functions(
         except (OSError, RuntimeError) as error:
             failure = f"compiled code can't be stored or loaded ({type(error).__name__})"
     _warn_once(failure)
-    return list(functions)
+    return None
 
 
 def _cache_folder() -> str:
@@ -95,6 +114,15 @@ def _find_compiler(wanted: str, path: str) -> tuple[str, ...]:
 
 
 @functools.cache
+def _processor_flags() -> tuple[str, ...]:
+    """AVX's three operands save a third of the instructions. It does not change any result."""
+    try:
+        return ("-mavx",) if "avx" in Path("/proc/cpuinfo").read_text().split() else ()
+    except OSError:
+        return ()
+
+
+@functools.cache
 def _warn_once(reason: str) -> None:
     _LOG.warning("The controller runs interpreted, several times slower: %s.", reason)
 
@@ -108,30 +136,44 @@ def _is_whole(library: Path) -> bool:
 
 
 def _build(
-    source: str, command: list[str], library: Path, purpose: str, progress: Progress | None
+    sources: Sequence[str],
+    command: list[str],
+    library: Path,
+    purpose: str,
+    progress: Progress | None,
 ) -> None:
+    (progress or _LOG.info)(f"Compiling {purpose}, once for this model")
+    start = time.monotonic()
+
+    def report() -> None:
+        (progress or _LOG.warning)(f"Compiling {purpose}: {time.monotonic() - start:.0f} s")
+
     with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
-        code, built = Path(scratch, "kernels.c"), Path(scratch, "kernels.so")
-        code.write_text(source)
-        (progress or _LOG.info)(f"Compiling {purpose}, once for this model")
-        start = time.monotonic()
-        with subprocess.Popen(
-            [*command, str(code), "-o", str(built), "-lm"],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        ) as process:
-            try:
-                while process.poll() is None:
-                    try:
-                        process.wait(_REPORT_EVERY)
-                    except subprocess.TimeoutExpired:
-                        waited = time.monotonic() - start
-                        (progress or _LOG.warning)(f"Compiling {purpose}: {waited:.0f} s")
-            finally:
-                process.kill()
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
+        names, built = [f"{scratch}/{i}" for i in range(len(sources))], Path(scratch, "built.so")
+        for name, source in zip(names, sources, strict=True):
+            Path(f"{name}.c").write_text(source)
+        _run_all([[*command, "-c", f"{name}.c", "-o", f"{name}.o"] for name in names], report)
+        objects = [f"{name}.o" for name in names]
+        _run_all([[*command, "-shared", *objects, "-o", str(built), "-lm"]], report)
         content = built.read_bytes()
         built.write_bytes(content + hashlib.sha256(content).digest())
         built.replace(library)
+
+
+def _run_all(commands: Sequence[list[str]], report: Callable[[], None]) -> None:
+    """Runs the commands at once, and reports now and then while it waits."""
+    quiet = subprocess.DEVNULL
+    with contextlib.ExitStack() as stack:
+        processes = []
+        for command in commands:
+            process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            processes.append(stack.enter_context(process))
+            stack.callback(process.kill)
+        for process in processes:
+            while process.poll() is None:
+                try:
+                    process.wait(_REPORT_EVERY)
+                except subprocess.TimeoutExpired:
+                    report()
+            if process.returncode:
+                raise subprocess.CalledProcessError(process.returncode, process.args)

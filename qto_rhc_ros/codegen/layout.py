@@ -12,13 +12,13 @@ class Layout:
     """The order and shapes of the fields of a row. Matrices are stored column by column."""
 
     def __init__(self, **shapes: int | tuple[int, int]) -> None:
-        self._shapes = {
+        self.shapes = {
             name: shape if isinstance(shape, tuple) else (shape, 1)
             for name, shape in shapes.items()
         }
         self._slices: dict[str, slice] = {}
         self.size = 0
-        for name, (rows, columns) in self._shapes.items():
+        for name, (rows, columns) in self.shapes.items():
             self._slices[name] = slice(self.size, self.size + rows * columns)
             self.size += rows * columns
 
@@ -31,7 +31,7 @@ class Layout:
         row = ca.SX.sym("row", self.size)
         fields = {
             name: ca.reshape(row[self._slices[name], 0], *shape)
-            for name, shape in self._shapes.items()
+            for name, shape in self.shapes.items()
         }
         return row, SimpleNamespace(**fields)
 
@@ -42,6 +42,35 @@ class Layout:
             if ca.SX(value).numel():
                 row[self._slices[name]] = ca.densify(ca.vec(ca.SX(value)))
         return row
+
+
+class Record:
+    """Matrices that one kernel computes and others read, stored without zeros or repeats.
+
+    Attributes:
+        row: What the first kernel gives: each distinct entry that is not a constant.
+        layout: That of the row, which has one field.
+    """
+
+    def __init__(self, **matrices: ca.SX) -> None:
+        shapes = {name: ca.sparsify(matrix).sparsity() for name, matrix in matrices.items()}
+        entries = {name: ca.project(matrices[name], shapes[name]).nonzeros() for name in shapes}
+        varying = {
+            e.element_hash(): e for es in entries.values() for e in es if not e.is_constant()
+        }
+        self.row, self.layout = ca.vertcat(*varying.values()), Layout(entries=len(varying))
+        self._symbol = ca.SX.sym("record", len(varying))
+        stored = dict(zip(varying, self._symbol.nonzeros(), strict=True))
+        self._fields = {
+            name: ca.SX(
+                shape, ca.vertcat(*(stored.get(e.element_hash(), e) for e in entries[name]))
+            )
+            for name, shape in shapes.items()
+        }
+
+    def symbol(self) -> tuple[ca.SX, SimpleNamespace]:
+        """A symbolic row, and the matrices as attributes, with their zeros and constants."""
+        return self._symbol, SimpleNamespace(**self._fields)
 
 
 def symmetric(matrix: ca.SX) -> ca.SX:

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import math
-
-import casadi as ca
 import numpy as np
 
-from qto_rhc_ros.codegen.calls import bind
 from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.planning.grid import Grid
 from qto_rhc_ros.planning.plan import Draft, Move
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.plants.plant import Plant
+from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics
 
 Path = tuple[np.ndarray, np.ndarray, np.ndarray]  # N + 1 times and states, and N efforts
 
-_ROLLOUTS = 32  # in each direction
-_COMPARED = 32  # states of each run, at most
-_PAST_LIMITS = 1.25
-_TIME_MATTERS = 0.25  # a whole horizon counts as this many standard deviations of mismatch
+_POINTS = 33  # on a smooth way
+_OVERDRAWN = 1.2  # of an effort's reach: a smooth way takes half as much again as the fastest
 
 
 def onto_grid(
@@ -53,120 +48,72 @@ def path_of(draft: Draft) -> Path:
     return draft.times, draft.states, draft.efforts
 
 
-def direct_path(
-    pace: Pace, start: np.ndarray, target: np.ndarray, effort: np.ndarray, horizon: float
+def smooth_path(
+    pace: Pace, start: np.ndarray, corners: np.ndarray, effort: np.ndarray, horizon: float
 ) -> Path:
-    """A smooth way from the start to the target that ignores the forces it would take."""
-    s = np.linspace(0, 1, 33)[:, None]
-    states = start + s * (target - start)
+    """A way from the start along straight legs that ignores the forces it would take.
+
+    The positions pass through those of `corners`, whose last row is the target.
+    """
+    s = np.linspace(0, 1, _POINTS)[:, None]
     position, velocity = pace.positions, pace.velocities
-    travel, launch = target[position] - start[position], start[velocity] * horizon
-    states[:, position] = start[position] + travel * s**2 * (3 - 2 * s) + launch * s * (1 - s) ** 2
-    states[:, velocity] = (travel * 6 * s + launch * (1 - 3 * s)) * (1 - s) / horizon
+    moved = position if len(position) else np.arange(len(start))
+    places = corners[:, moved]
+    along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1) + 1e-12)]
+    share = along[-1] * (s**2 * (3 - 2 * s))[:, 0]
+    states = start + s * (corners[-1] - start)
+    states[:, moved] = np.column_stack([np.interp(share, along, column) for column in places.T])
+    states[:, position] += start[velocity] * horizon * s * (1 - s) ** 2
+    states[1:-1, velocity] = np.gradient(states[:, position], horizon * s[1, 0], axis=0)[1:-1]
     return horizon * s[:, 0], states, np.tile(effort, (len(s) - 1, 1))
 
 
-class Meetings:
-    """Runs random bang-bang efforts forward from the start and backward from the goal.
+class Timing:
+    """Slows a way down until a fully actuated mechanism can follow it, and finds its efforts."""
 
-    Where two runs come closest they are joined. The result swings, pumps and turns as the plant
-    really can, and it settles at which turn of an angle the move stops.
-    """
+    def __init__(self, plant: Plant, rule: InverseDynamics, problem: Problem) -> None:
+        self._plant, self._rule, self._problem = plant, rule, problem
 
-    def __init__(self, plant: Plant, velocities: np.ndarray, advance: ca.Function) -> None:
-        """`advance` maps (x, (u, p, h)) to the state after h seconds."""
-        self._plant, self._velocities = plant, velocities
-        self._advance = advance.map(2 * _ROLLOUTS, "serial")
+    def driven(self, path: Path) -> Path:
+        """The path with the inputs that it takes, and the drives' states that give them."""
+        plant, (times, states, inputs) = self._plant, path
+        efforts = np.clip(self._efforts(path), self._problem.effort_min, self._problem.effort_max)
+        at_nodes = (efforts[:-1] + efforts[1:]) / 2
+        states, inputs = states.copy(), efforts.copy()
+        states[1:-1] = plant.under(states[1:-1, : plant.own_states], at_nodes)
+        commands = states[:, plant.own_states :][:, : len(plant.ramped)]
+        inputs[:, list(plant.ramped)] = np.diff(commands, axis=0) / np.diff(times)[:, None]
+        return times, states, inputs
 
-    def path(
-        self, problem: Problem, goal: np.ndarray, horizon: float, steps: int, seed: int
-    ) -> Path | None:
-        """A way to the goal, of up to about `horizon`, from runs of `steps` steps each."""
-        plant, random = self._plant, np.random.default_rng(seed)
-        split = random.uniform(0.3, 0.8)
-        lengths = 1.2 * horizon / steps * np.array([split, split - 1])
-        states, efforts = self._run(problem, goal, lengths, steps, random)
+    def load(self, path: Path) -> float:
+        """The largest share of an effort's reach that holding a pose on the path takes."""
+        times, states, inputs = path
+        states = states.copy()
+        states[:, self._velocities] = 0
+        return self._share(self._efforts((times, states, inputs)))
 
-        # A run ends where it is well past a state limit.
-        low = goal + _PAST_LIMITS * (np.minimum(plant.state_min, problem.start) - goal)
-        high = goal + _PAST_LIMITS * (np.maximum(plant.state_max, problem.start) - goal)
-        inside = (low <= states) & (states <= high) & (np.abs(states) < 1e9)
-        alive = np.logical_and.accumulate(inside.all(axis=-1))
-        alive[0, :, 1:] = False
-        spread = np.where(plant.angles, 1.0, states[alive].std(axis=0) + 1e-12)
-        alive[np.arange(steps + 1) % math.ceil(steps / _COMPARED) > 0] = False
-        (ahead, runs), (behind, returns) = np.nonzero(alive[:, 0]), np.nonzero(alive[:, 1])
-        forward, backward = states[ahead, 0, runs], states[behind, 1, returns]
-        mismatch, nearest = _nearest(
-            *(self._embed((x - goal) / spread) for x in (forward, backward))
+    def is_slow_enough(self, path: Path) -> bool:
+        """Whether the efforts, their rates and the speeds are about within their limits."""
+        plant, speeds, ramped = self._plant, self._velocities, list(self._plant.ramped)
+        states, rates = path[1][:, speeds], self.driven(path)[2][2:-2, ramped]
+        low = np.minimum(plant.state_min[speeds], states[0])
+        high = np.maximum(plant.state_max[speeds], states[0])
+        return bool(
+            ((low <= states) & (states <= high)).all()
+            and (np.abs(rates) <= plant.effort_max[ramped]).all()
+            and self._share(self._efforts(path)) <= _OVERDRAWN
         )
-        duration = ahead * lengths[0] - behind[nearest] * lengths[1]
-        best = np.argmin(mismatch + _TIME_MATTERS * np.abs(duration / horizon - 0.9))
 
-        i, run, j, back = ahead[best], runs[best], behind[nearest[best]], returns[nearest[best]]
-        if i + j < steps // 4:
-            return None
-        first, second = states[: i + 1, 0, run], states[j::-1, 1, back]
-        miss = plant.difference(second[0], first[-1])
-        second = second + (first[-1] + miss - second[0])
-        times = np.concatenate([[0], np.cumsum(np.repeat(np.abs(lengths), [i, j]))])
-        share = (times / times[-1])[:, None]
-        # The miss is spread over the whole way.
-        joined = np.vstack(
-            [first + share[: i + 1] * miss, second[1:] + (share[i + 1 :] - 1) * miss]
-        )
-        held = np.vstack([efforts[:i, 0, run], efforts[:j, 1, back][::-1]])
-        return times, joined, held
+    @property
+    def _velocities(self) -> np.ndarray:
+        assert self._plant.mechanism is not None
+        return self._plant.mechanism.velocities
 
-    def _run(
-        self,
-        problem: Problem,
-        goal: np.ndarray,
-        lengths: np.ndarray,
-        steps: int,
-        random: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """States and efforts, by (step, direction, run, entry).
+    def _efforts(self, path: Path) -> np.ndarray:
+        times, states, inputs = path
+        accelerations = self._rule.controls(times, states, inputs)
+        return self._rule.efforts((states[:-1] + states[1:]) / 2, accelerations, self._plant.values)
 
-        Each run switches at a random rhythm of its own. Half of them give that up after a while,
-        and follow the sign of a random mix of velocities, which pumps energy in or out.
-        """
-        n, m = len(goal), len(problem.effort_min)
-        shape = (2, _ROLLOUTS, m)
-        arcs = random.uniform(0.7, max(4.0, steps / 8), shape)
-        phase = np.cumsum(random.gamma(0.5, 2 * arcs / steps, (steps, *shape)), axis=0)
-        rhythm = 2.0 * ((phase + random.uniform(0, 2, shape)).astype(int) % 2) - 1
-        pumping = np.arange(steps)[:, None, None, None] > steps * random.uniform(0, 1, shape) ** 4
-        pumping &= (random.uniform(size=(2, _ROLLOUTS, 1)) < 0.5) & bool(len(self._velocities))
-        mix = np.zeros((*shape, n))
-        mix[..., self._velocities] = random.standard_cauchy((*shape, len(self._velocities)))
-        middle = (problem.effort_max + problem.effort_min) / 2
-        size = np.minimum(random.uniform(0.2, 4, shape), 1) * (problem.effort_max - middle)
-
-        states, efforts = np.empty((steps + 1, 2, _ROLLOUTS, n)), np.empty((steps, *shape))
-        states[0] = np.array([problem.start, goal])[:, None]
-        now, then = np.empty((2, *states[0].shape))
-        held = np.empty((2, _ROLLOUTS, m + len(self._plant.values) + 1))
-        held[..., m:-1], held[..., -1] = self._plant.values, lengths[:, None]
-        advance = bind(self._advance, [now, held], [then])
-        for step in range(steps):
-            now[...] = states[step]
-            followed = np.sign((mix * now[:, :, None]).sum(axis=-1))
-            efforts[step] = middle + size * np.where(pumping[step], followed, rhythm[step])
-            held[..., :m] = efforts[step]
-            advance()
-            states[step + 1] = then
-        return states, efforts
-
-    def _embed(self, points: np.ndarray) -> np.ndarray:
-        """Puts each angle on its circle, so that whole turns are no distance."""
-        angles = points[:, self._plant.angles]
-        return np.hstack([points[:, ~self._plant.angles], np.cos(angles), np.sin(angles)])
-
-
-def _nearest(points: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each point, the distance to the nearest of the others, and its index."""
-    left = np.column_stack([points, np.ones(len(points))]).astype(np.float32)
-    right = np.column_stack([-2 * others, (others**2).sum(axis=1)]).astype(np.float32)
-    index = (left @ right.T).argmin(axis=1)
-    return np.linalg.norm(points - others[index], axis=1), index
+    def _share(self, efforts: np.ndarray) -> float:
+        low, high = self._problem.effort_min, self._problem.effort_max
+        return float((np.abs(2 * efforts - high - low) / (high - low)).max())

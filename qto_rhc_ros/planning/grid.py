@@ -7,10 +7,12 @@ one, as the proof of Theorem 3.1 needs. The tail loses intervals as the horizon 
 
 from __future__ import annotations
 
-import bisect
 import math
 
 import numpy as np
+
+from qto_rhc_ros.codegen.program import Memory
+from qto_rhc_ros.solver.workspace import MOST_INTERVALS
 
 _LONGEST_HEAD = 12  # intervals
 _FEWEST_IN_TAIL = 8  # where each can still last δ
@@ -37,21 +39,30 @@ class Grid:
         points = np.linspace(0, tail, max(count, 1) + 1)[1:] + self.head_end
         return np.concatenate([self._head_times, points])
 
-    def shifted(self, times: np.ndarray, elapsed: float, interval: float) -> np.ndarray:
-        """The grid that follows `times` after `elapsed` seconds, with long intervals split."""
-        delta, start, old = self.sample_time, self.head_end, times.tolist()  # lists are faster here
-        first = bisect.bisect(old, elapsed + start + _SLIVER * delta)
-        points = [time - elapsed for time in old[first:]] or [start + self.shortest_tail]
-        tail = points[-1] - start
-        if tail < self.shortest_tail:
-            points = [start + (time - start) * self.shortest_tail / tail for time in points]
-            tail = self.shortest_tail
-        longest = min(1.5 * interval, 2 * tail / _FEWEST_IN_TAIL)
-        longest = max(longest, 2 * delta, 2 * tail / _MOST_IN_TAIL)
-        grid = self._head_times.copy()
-        for time in points:
-            if (length := time - start) > longest:
-                parts = math.ceil(length / longest)
-                grid += [start + length * part / parts for part in range(1, parts)]
-            grid.append(start := time)
-        return np.array(grid)
+
+def shift(w: Memory, old_count: int, head: int, delta: float, interval: float) -> int:
+    """A routine: fills `times` with the grid that follows that of `answer`, and counts it.
+
+    Long intervals are split.
+    """
+    elapsed, head_end, shortest = w.given.elapsed, w.given.head_end, w.given.shortest
+    for k in range(head + 1):
+        w.times[k].at = k * delta
+    tail = w.answer[old_count].time - elapsed - head_end
+    if tail <= _SLIVER * delta:
+        w.times[head + 1].at = head_end + shortest
+        return head + 1
+    factor = max(shortest / tail, 1)
+    longest = min(1.5 * interval, 2 * factor * tail / _FEWEST_IN_TAIL)
+    longest = max(max(longest, 2 * delta), 2 * factor * tail / _MOST_IN_TAIL)
+    count = head
+    for k in range(old_count + 1):
+        ahead = w.answer[k].time - elapsed - head_end
+        if ahead > _SLIVER * delta:
+            start = w.times[count].at
+            length = head_end + factor * ahead - start
+            parts = min(math.ceil(length / longest), MOST_INTERVALS - count - old_count + k)
+            for part in range(parts):
+                count += 1
+                w.times[count].at = start + length * (part + 1) / parts
+    return count

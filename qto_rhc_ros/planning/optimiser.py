@@ -4,36 +4,45 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import operator
+import struct
 
 import numpy as np
 
 from qto_rhc_ros.codegen.compiled import Progress
+from qto_rhc_ros.codegen.program import Program
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import Pace, pace_at
+from qto_rhc_ros.planning.clearance import Clearance
 from qto_rhc_ros.planning.drafts import scale_of
 from qto_rhc_ros.planning.grid import Grid
 from qto_rhc_ros.planning.plan import Draft, Move, Plan
 from qto_rhc_ros.planning.problem import Problem
-from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
+from qto_rhc_ros.planning.smoothing import smoothing
+from qto_rhc_ros.planning.solves import COLD_BARRIER, COLD_ITERATIONS, from_draft, from_plan
 from qto_rhc_ros.plants.loading import load_constrained_plant
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.solver.integration import Integrator
-from qto_rhc_ros.solver.newton import TOLERANCE, Newton, Schedule
+from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics, is_fully_actuated
+from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
+from qto_rhc_ros.solver.runge_kutta import RungeKutta
 from qto_rhc_ros.solver.transcription import Transcription
-from qto_rhc_ros.solver.workspace import Passes, Program, Workspace, run
+from qto_rhc_ros.solver.workspace import workspace
 
-LIMIT_PRICE = 1000.0  # seconds of cost for each second spent one unit past a state limit
-_LONGEST_STRETCH = 2.5  # in one solve; beyond it the intervals would be too long to integrate
 _REGRID_STRETCH, _MOST_REGRIDS = 1.8, 6
 _INTERVALS, _MOST_INTERVALS = 36, 180  # in a move; more where the plant is too fast for so few
-_WARM = Schedule(TOLERANCE, TOLERANCE, 25)
-_COLD = Schedule(0.02, TOLERANCE, 100)
+_ARM_INTERVALS = 20  # with the inverse dynamics, whose kinematics are exact on any grid
+_COLD = Schedule(COLD_BARRIER, TOLERANCE, COLD_ITERATIONS)
 
 
 class Optimiser:
-    """Solves P for one configuration. Construction designs and compiles."""
+    """Solves P for one configuration. Construction designs and compiles.
+
+    Attributes:
+        pace: The plant's at the configured goal, with only the machine's own joints.
+        rule: How an interval is integrated.
+        integrator: The Runge-Kutta rule for the plant, whichever `rule` is.
+    """
 
     def __init__(
         self, config: Config, progress: Progress | None = None, plant: Plant | None = None
@@ -43,41 +52,67 @@ class Optimiser:
         design = design_goal(plant, config)
         self.plant, self.config, self.design = plant, config, design
         self.grid = Grid(config.sample_time, config.min_horizon)
+        self.pace = pace = self.pace_at(plant, design.goal, design.effort)
+        self.clearance = Clearance(plant)
         # One step an interval, unless the plant is stiff or δ is long.
-        self._pace = pace = pace_at(plant, design.goal, design.effort)
         needed = 2 * config.sample_time * max(pace.decay / 2, pace.swing / 0.8)
-        self.integrator = Integrator(plant.dynamics, min(max(math.ceil(needed), 1), 16))
-        self._limited = np.flatnonzero(np.isfinite(plant.state_min) | np.isfinite(plant.state_max))
-        self._rows = Transcription(
-            Integrator(plant.model, self.integrator.substeps),
-            self._limited.tolist(),
-            config.effort_reserve > 0,
+        substeps = min(max(math.ceil(needed), 1), 16)
+        self.integrator = Integrator(plant.dynamics, substeps)
+        self.rule = (
+            InverseDynamics(plant) if is_fully_actuated(plant) else RungeKutta(plant, substeps)
         )
-        self.program = Program(self._rows, progress)
-        self.workspace = Workspace(self.program)
-        self.newton = Newton(self.workspace)
-        self._row = np.zeros(self._rows.problem.size)
-        self._loaded: list[object] = [None] * 5
+
+        W, R = config.cost.state_weights, config.cost.effort_weights
+        diagonal = not (np.triu(W, 1).any() or np.triu(R, 1).any())
+        self._form = form = Transcription(
+            plant, self.rule, pace.velocities, config.effort_reserve > 0, diagonal
+        )
+        program = Program(*workspace(form), [from_draft, from_plan], "the solver", progress)
+        self._from_draft, self._from_plan = (program.routines[r] for r in (from_draft, from_plan))
+        self._tables, self._given = program.tables, program.tables["given"][0]
+        self._changing = struct.Struct(f"{form.given['head_end'].stop}d")
+        self._result = self._tables["result"][0, form.totals["cost"].start :][:3]
+        self._feedback = self._tables["feedback"].reshape(form.m, form.n)
+        self._columns = [
+            (slice(None), form.answer["time"].start),
+            (slice(None), form.answer["x"]),
+            (slice(-1), form.answer["inputs"]),
+            (slice(-1), form.answer["running"].start),
+        ]
+        self._loaded: dict[str, object] = {}  # the objects whose numbers the tables hold
+        self._write(
+            state_weights=W.ravel(),
+            effort_weights=R.ravel(),
+            wear=0.0 if plant.wear is None else plant.wear,
+            margin=config.effort_reserve / 10,  # keeps plans off limits, for noise and model error
+            obstacles=0.0 if plant.constraints is None else plant.constraints.values,
+        )
+
+    @property
+    def iterations(self) -> int:
+        """How many Newton iterations all solves so far have taken."""
+        return int(self._tables["done"].item())
 
     def solve(
         self, problem: Problem, draft: Draft, schedule: Schedule = _COLD, ceiling: float = math.inf
     ) -> Plan | None:
         """The local minimum that `draft` leads to; None if there is none below `ceiling`."""
-        node, times = self._rows.node, draft.times
-        passes = self.workspace.passes(len(times) - 1)
-        margin = min(schedule.first, 0.02) * (problem.effort_max - problem.effort_min)
-        passes.trial[...] = 0
-        passes.trial[:, node["x"]] = draft.states
-        passes.trial[:-1, node["u"]] = np.clip(
-            draft.efforts, problem.effort_min + margin, problem.effort_max - margin
-        )
-        passes.old_begins[...] = times[:-1]
-        self._load(passes, problem, problem, draft, 0.0, times, schedule)
-        passes.trial[...] = passes.nodes
-        run(passes.measure)
-        *_, cost, _, _, _, terminal = self.workspace.result.tolist()
-        level = max(cost - problem.rho * terminal, times.item(-1))
-        return self._iterate(passes, problem, draft.move, times, level, schedule, ceiling)
+        layout, times, plant = self._form.answer, draft.times, self.plant
+        low, high = problem.effort_min.copy(), problem.effort_max.copy()
+        ramped = list(plant.ramped)
+        low[ramped], high[ramped] = plant.effort_min[ramped], plant.effort_max[ramped]
+        margin = min(schedule.first, COLD_BARRIER) * (high - low)
+        inputs = np.clip(draft.efforts, low + margin, high - margin)
+        rows = self._tables["answer"][: len(times)]
+        rows[...], self._loaded["answer"] = 0, None
+        rows[:, layout["time"].start], rows[:, layout["x"]] = times, draft.states
+        rows[:-1, layout["u"]] = self.rule.controls(times, draft.states, inputs)
+        self._load(problem, draft.move, 0.0)
+        count = self._from_draft(
+            len(inputs), self.grid.sample_time, draft.move.approach,
+            schedule.first, schedule.last, schedule.iterations, ceiling,
+        )  # fmt: skip
+        return self._plan(problem, draft.move, int(count)) if count else None
 
     def follow(self, problem: Problem, plan: Plan, elapsed: float) -> Plan | None:
         """The solution near what is left of `plan` after `elapsed` seconds, or None.
@@ -86,25 +121,36 @@ class Optimiser:
         stay active. If that does not converge, it starts again from well inside the limits.
         Where the problem has another goal than the plan, the target moves with it.
         """
-        goal = self.design_of(problem).goal
-        moved = problem.design is not plan.problem.design and not np.array_equal(
-            goal, self.design_of(plan.problem).goal
-        )
+        grid, goal = self.grid, None
+        if problem.design is not plan.problem.design:
+            goal = self.design_of(problem).goal
+            goal = None if goal.tolist() == self.design_of(plan.problem).goal.tolist() else goal
         for _ in range(_MOST_REGRIDS):
-            if moved:
-                plan = self._aimed(plan, goal)
-            times = self.grid.shifted(plan.times, elapsed, plan.move.interval)
-            solved = self._resume(problem, plan, elapsed, times, _WARM)
-            solved = solved or self._resume(problem, plan, elapsed, times, _COLD)
-            if solved is None or not self.is_stretched(times, solved):
+            move, rows = plan.move if goal is None else self._aimed(plan, goal), plan.nodes
+            if rows is not self._loaded.get("answer"):
+                self._tables["answer"][: len(rows)] = self._loaded["answer"] = rows
+            self._load(problem, move, elapsed)
+            count = int(
+                self._from_plan(
+                    len(rows) - 1, grid.head, grid.sample_time, move.interval, move.approach,
+                    plan.value,
+                )
+            )  # fmt: skip
+            if not count:
+                return None
+            plan, elapsed = self._plan(problem, move, count), 0.0
+            if not self.is_stretched(self._tables["times"].item(count), plan):
                 break
-            plan, elapsed = solved, 0.0
-        return solved
+        return plan
 
     def ends_in_terminal_set(self, plan: Plan) -> bool:
-        """Whether the plan is admissible: its last state lies in Ω."""
+        """Whether the plan's last state lies in Ω."""
         alpha = self.design_of(plan.problem).alpha
         return plan.terminal <= self.config.terminal_set.cost_factor * alpha
+
+    def obstacle(self, plan: Plan) -> str | None:
+        """The name of a constraint that the plan enters, between its nodes too, if there is one."""
+        return self.clearance.obstacle(plan)
 
     def design_of(self, problem: Problem) -> GoalDesign:
         """The problem's design, or this solver's own."""
@@ -120,123 +166,76 @@ class Optimiser:
                 changes[name] = getattr(problem, name)
         return dataclasses.replace(plant, **changes) if changes else plant  # type: ignore[arg-type]
 
-    def interval(self, horizon: float, pace: Pace) -> float:
-        """An interval short enough for a move of `horizon`, and for the integrator."""
-        fastest = max(pace.swing / 0.4, pace.decay, 1e-12) / self.integrator.substeps
-        return max(min(horizon / _INTERVALS, 1 / fastest), horizon / _MOST_INTERVALS)
+    @staticmethod
+    def pace_at(plant: Plant, state: np.ndarray, effort: np.ndarray) -> Pace:
+        """The pace, in which a drive's state is not taken for the speed of a speed."""
+        pace = pace_at(plant, state, effort)
+        own = pace.velocities < plant.own_states
+        return dataclasses.replace(
+            pace, positions=pace.positions[own], velocities=pace.velocities[own]
+        )
 
-    def _aimed(self, plan: Plan, goal: np.ndarray) -> Plan:
-        """The plan as a guess for another goal, with scales that cover the way there."""
+    def interval(self, horizon: float, pace: Pace) -> float:
+        """An interval short enough for a move of `horizon`, and for the rule."""
+        if isinstance(self.rule, InverseDynamics):
+            count, fastest = _ARM_INTERVALS, pace.swing / 0.4
+        else:
+            count, fastest = (
+                _INTERVALS,
+                max(pace.swing / 0.4, pace.decay) / self.integrator.substeps,
+            )
+        return horizon / min(max(count, horizon * fastest), _MOST_INTERVALS)
+
+    def is_stretched(self, horizon: float, plan: Plan) -> bool:
+        """Whether a solve has made a grid up to `horizon` so much longer that it needs a new one."""
+        tail = max(horizon - self.grid.head_end, 2 * self.grid.sample_time)
+        return plan.horizon - self.grid.head_end > _REGRID_STRETCH * tail
+
+    def _aimed(self, plan: Plan, goal: np.ndarray) -> Move:
+        """The plan's move for another goal, with scales that cover the way there."""
         old, n = plan.move, len(goal)
         target = old.target + self.plant.difference(goal, old.target)
         duration = max(old.duration, plan.horizon)
         scale = scale_of(plan.states, target, duration, self.plant, old.scale[:n])
-        interval = max(old.interval, self.interval(duration, self._pace))
-        return dataclasses.replace(plan, move=Move(target, scale, interval, old.approach))
+        interval = max(old.interval, self.interval(duration, self.pace))
+        return Move(target, scale, interval, old.approach)
 
-    def is_stretched(self, times: np.ndarray, plan: Plan) -> bool:
-        """Whether a solve has made the grid `times` so much longer that it needs a new one."""
-        tail = max(times.item(-1) - self.grid.head_end, 2 * self.grid.sample_time)
-        return plan.horizon - self.grid.head_end > _REGRID_STRETCH * tail
+    def _load(self, problem: Problem, move: Move, elapsed: float) -> None:
+        """Writes what is given of the problem, leaving out what the table already holds."""
+        loaded, plant, design = self._loaded, self.plant, problem.design or self.design
+        self._changing.pack_into(
+            self._given.data, 0,
+            *problem.start.tolist(), *problem.effort_min.tolist(), *problem.effort_max.tolist(),
+            problem.epsilon, problem.rho, problem.caution,
+            max(problem.caution, self.config.effort_reserve), elapsed,
+            self.grid.shortest_tail, self.grid.head_end,
+        )  # fmt: skip
+        if move is not loaded.get("move"):
+            n, loaded["move"] = len(move.target), move
+            calm, gentleness = smoothing(plant, self.pace, move)
+            self._write(target=move.target, scale=move.scale[:n], duration=move.duration)
+            self._write(input_scale=move.scale[n + 1 :], calm=calm, gentleness=gentleness)
+        if design is not loaded.get("design"):
+            terminal = self.config.terminal_set.cost_factor * design.riccati.ravel()
+            loaded["design"] = design
+            self._write(hold=design.effort, terminal=terminal)
+        for name, value, own in (
+            ("parameters", problem.parameters, plant.values),
+            ("state_min", problem.state_min, plant.state_min),
+            ("state_max", problem.state_max, plant.state_max),
+        ):
+            if (value := own if value is None else value) is not loaded.get(name):
+                self._given[self._form.given[name]] = loaded[name] = value
 
-    def _resume(
-        self, problem: Problem, plan: Plan, elapsed: float, times: np.ndarray, schedule: Schedule
-    ) -> Plan | None:
-        passes, old = self.workspace.passes(len(times) - 1), plan.times
-        parents = old[1:-1].searchsorted(times[:-1] + (elapsed + 0.5 * self.grid.sample_time))
-        plan.nodes.take(parents, 0, passes.trial[:-1], "clip")
-        old.take(parents, 0, passes.old_begins, "clip")
-        passes.trial[-1] = plan.nodes[-1]
-        self._load(passes, problem, plan.problem, plan, elapsed, times, schedule)
-        level = max(plan.value - elapsed, times.item(-1))
-        return self._iterate(passes, problem, plan.move, times, level, schedule, math.inf)
-
-    def _load(
-        self,
-        passes: Passes,
-        problem: Problem,
-        before: Problem,
-        old: Draft,
-        elapsed: float,
-        times: np.ndarray,
-        schedule: Schedule,
-    ) -> None:
-        """Fills in the problem, and moves `old`'s nodes from `passes.trial` onto a new grid."""
-        move, design = old.move, self.design_of(problem)
-        data = [move, design, problem.parameters, problem.state_min, problem.state_max]
-        if any(map(operator.is_not, data, self._loaded)):
-            self._begin(move, design, self.plant_of(problem))
-            self._loaded = data
-        grid, horizon = self.grid, times.item(-1)
-        tail = horizon - grid.head_end
-        stretch = max(tail, grid.shortest_tail + schedule.first * horizon)
-        longest = _LONGEST_STRETCH * max(stretch, 2 * grid.sample_time)
-        changing = [  # the first fields of Transcription.problem, written at once for speed
-            *problem.start.tolist(), problem.epsilon, problem.rho,
-            grid.shortest_tail, *problem.effort_min.tolist(), longest, *problem.effort_max.tolist(),
-            *before.effort_min.tolist(), *before.effort_max.tolist(),
-            elapsed, old.times.item(-1), stretch, tail, grid.head_end,
-            0.0 if problem.caution else horizon - LAST_PART * move.duration,
-            horizon - move.approach, max(problem.caution, self.config.effort_reserve),
-        ]  # fmt: skip
-        self._row[: len(changing)] = changing
-        passes.problem[...] = self._row
-        passes.times[...] = times
-        run(passes.inherit)
-        passes.nodes[-1] = passes.trial[-1]
-
-    def _begin(self, move: Move, design: GoalDesign, plant: Plant) -> None:
-        """Fills in the part of the problem that stays the same during a move."""
-        config, limited, target = self.config, self._limited, move.target
-        reserve = config.effort_reserve
-        room = np.array([plant.state_min - target, plant.state_max - target])[:, limited]
-        unit = np.minimum(move.scale[limited], room[1] - room[0])
-        # A tenth of the reserve keeps plans off the state limits, for noise and model error.
-        room = np.where(np.isfinite(room), room * (1 - reserve / 10), np.sign(room) * 1e3 * unit)
-        reserved = move.scale[len(target) + 1 :] if reserve else np.empty(0)
-        fields = {
-            "target": target,
-            "hold": design.effort,
-            "terminal": config.terminal_set.cost_factor * design.riccati.ravel(),
-            "scale": move.scale,
-            "low": np.tile(target[limited] + room[0], 2),
-            "high": np.tile(target[limited] + room[1], 2),
-            "unit": np.r_[unit, unit, reserved],
-            "price": [LIMIT_PRICE] * 2 * len(limited) + [RESERVE_PRICE] * len(reserved),
-            "state_weights": config.cost.state_weights.ravel(),
-            "effort_weights": config.cost.effort_weights.ravel(),
-            "wear": 0.0 if plant.wear is None else plant.wear,
-            "parameters": plant.values,
-        }
+    def _write(self, **fields: np.ndarray | float) -> None:
         for name, value in fields.items():
-            self._row[self._rows.problem[name]] = value
+            self._given[self._form.given[name]] = value
 
-    def _iterate(
-        self,
-        passes: Passes,
-        problem: Problem,
-        move: Move,
-        times: np.ndarray,
-        level: float,
-        schedule: Schedule,
-        ceiling: float,
-    ) -> Plan | None:
-        space, node, grid, horizon = self.workspace, self._rows.node, self.grid, times.item(-1)
-        if schedule is not _WARM:
-            space.settings[0] = schedule.first * level / horizon
-            passes.trial[...] = passes.nodes
-            run(passes.centre)
-        if not self.newton.solve(passes, horizon, level, schedule, ceiling):
-            return None
-
-        nodes, times = passes.nodes.copy(), passes.elapsed.copy()
-        *_, value, penalty, _, _, terminal = space.result.tolist()
-        stretch = nodes.item(node["stretch"].start)
-        # Where T would touch T_min, the barrier holds it a little above.
-        above = stretch - grid.shortest_tail
-        if above < min(20 * TOLERANCE * value, 0.1 * grid.sample_time):
-            times[-1], value = grid.head_end + grid.shortest_tail, value - above
+    def _plan(self, problem: Problem, move: Move, count: int) -> Plan:
+        rows = self._loaded["answer"] = self._tables["answer"][: count + 1].copy()
+        times, states, inputs, running = map(rows.__getitem__, self._columns)
+        value, penalty, terminal = self._result.tolist()
         return Plan(
-            move, times, nodes[:, node["x"]], nodes[:-1, node["u"]], problem, value,
-            penalty, passes.running.copy(), terminal, space.feedback.copy(), nodes,
+            move, times, states, inputs, problem, value,
+            penalty, running, terminal, self._feedback.copy(), rows,
         )  # fmt: skip

@@ -12,18 +12,19 @@ import numpy as np
 
 from qto_rhc_ros.design.equilibrium import linearise
 from qto_rhc_ros.planning.plan import Draft
+from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.plants.plant import Plant
 
 LAST_PART = 0.15  # of a move: there the whole reserve is kept
-RESERVE_PRICE = 5.0  # seconds of cost for each second of using one limit's worth of reserve
 
 
-def with_approach(draft: Draft, plant: Plant) -> Draft:
+def with_approach(draft: Draft, plant: Plant, problem: Problem) -> Draft:
     """The draft with its approach marked: its last arc, or all the end on which errors grow."""
     times, count = draft.times, len(draft.efforts)
     # A brief arc at the very end, as a grid leaves them, is not the last arc.
     early = times[:-1] < (1 - LAST_PART / 3) * times[-1]
-    sides = 2 * draft.efforts[early] > plant.effort_max + plant.effort_min
+    efforts = plant.efforts(draft.states[:-1], draft.efforts)
+    sides = 2 * efforts[early] > problem.effort_max + problem.effort_min
     arc = min(np.flatnonzero(side != side[-1]).max(initial=-1) for side in sides.T) + 1
 
     def diverges(index: int) -> bool:

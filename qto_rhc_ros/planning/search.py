@@ -2,25 +2,30 @@
 
 Horizons grow from a low estimate until a plan reaches the goal. Rival drafts of about that
 horizon, and shorter, then try to beat it. That finds the minimum in practice; it is no proof.
+
+An arm that is strong enough to hold every pose on its way needs no swing. Its draft is that way,
+straight or round the obstacles, and rivals are tried only if that fails.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
-from functools import partial
 from operator import attrgetter
 
 import numpy as np
 
-from qto_rhc_ros.design.pace import Pace, pace_at, quickest_move
-from qto_rhc_ros.planning.drafts import Meetings, Path, direct_path, onto_grid, path_of
+from qto_rhc_ros.design.pace import Pace, quickest_move
+from qto_rhc_ros.planning.drafts import Path, Timing, onto_grid, path_of, smooth_path
+from qto_rhc_ros.planning.meetings import Meetings
 from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Draft, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import with_approach
 from qto_rhc_ros.planning.second_core import both
+from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics
 from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
 
 _RUNGS, _RUNG = 14, 1.5
@@ -33,6 +38,10 @@ _FINAL = Schedule(3e-3, TOLERANCE, 100)
 _TIE = 1e-3
 _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
+_STRONG = 0.7  # of an effort's reach: an arm that needs more to hold a pose may gain by a swing
+_SLOWER = 1.25
+_DETOURS, _MOST_DETOURS = 3, 12  # that are compared, and that are tried until one arrives
+
 _price = attrgetter("price")
 
 
@@ -42,6 +51,12 @@ class Search:
     def __init__(self, optimiser: Optimiser) -> None:
         self._optimiser = optimiser
         self._box = optimiser.config.adaptation.box
+
+    @functools.cached_property
+    def _meetings(self) -> Meetings:
+        optimiser = self._optimiser
+        velocities, substeps = optimiser.pace.velocities, optimiser.integrator.substeps
+        return Meetings(optimiser.plant, velocities, optimiser.clearance, substeps)
 
     def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
         """The cheapest plan found, which may end outside Ω, or None if no solve converged.
@@ -53,51 +68,85 @@ class Search:
             return self._search(asked, known)
 
     def _search(self, asked: Problem, known: Plan | None) -> Plan | None:
-        optimiser, plant, design = (
-            self._optimiser,
-            self._optimiser.plant_of(asked),
-            self._optimiser.design_of(asked),
-        )
-        at_goal, at_start = (pace_at(plant, x, design.effort) for x in (design.goal, asked.start))
+        optimiser = self._optimiser
+        plant, design = optimiser.plant_of(asked), optimiser.design_of(asked)
+        paces = [optimiser.pace_at(plant, x, design.effort) for x in (design.goal, asked.start)]
         pace = dataclasses.replace(
-            at_goal,
-            swing=max(at_goal.swing, at_start.swing),
-            decay=max(at_goal.decay, at_start.decay),
+            paces[0], swing=max(p.swing for p in paces), decay=max(p.decay for p in paces)
         )
-        self._meetings = Meetings(plant, pace.velocities, optimiser.program.advance)
         distance = plant.difference(design.goal, asked.start)
         nearest = asked.start + distance
         quickest = max(quickest_move(plant, pace, distance), optimiser.grid.min_horizon)
         # With too small a ρ, the cheapest plan is to stay where it is.
         problem = dataclasses.replace(asked, rho=max(asked.rho, 10 * quickest / design.alpha))
+        moved = pace.positions if len(pace.positions) else np.arange(plant.own_states)
+        ways = optimiser.clearance.detours(asked.start, nearest, design.effort, moved)
+        ways = ways[:_MOST_DETOURS] or [np.array([asked.start, nearest])]
 
-        if known is not None and self.arrives(known):
-            found = self._rival([known], problem, pace, _ROUGH, 1)
-            found = [plan for plan in found if plan.price < known.price / _CLOSE]
-        else:
-            found, schedule = self._climb(problem, pace, nearest, quickest)
-            found = self._rival(found, problem, pace, schedule, _ROUNDS)
-        best = self._finish(problem, found, pace, nearest)
+        best = self._drive_along(ways, problem, pace, quickest)
+        if best is None:
+            if known is not None and self.arrives(known):
+                found = self._rival([known], problem, pace, _ROUGH, 1)
+                found = [plan for plan in found if plan.price < known.price / _CLOSE]
+            else:
+                found, schedule = self._climb(problem, pace, ways[:_DETOURS], quickest)
+                found = self._rival(found, problem, pace, schedule, _ROUNDS)
+            best = self._finish(problem, found, pace, nearest)
         if best is not None:
-            optimiser.workspace.prepare(len(best.times))
             rho, settings = asked.rho, optimiser.config.terminal_set
             while rho * design.alpha < best.horizon and rho < settings.max_rho:
                 rho = min(rho * settings.gamma, settings.max_rho)
             best = optimiser.follow(dataclasses.replace(asked, rho=rho), best, 0.0)
-        return min((plan for plan in (known, best) if plan), key=_price, default=None)
+        return min((plan for plan in (known, best) if plan), key=self._rank, default=None)
+
+    def _rank(self, plan: Plan) -> tuple[bool, float]:
+        """A plan may pass through a thin obstacle between two nodes, and pay nothing for it."""
+        return self._optimiser.obstacle(plan) is not None, plan.price
+
+    def _drive_along(
+        self, ways: list[np.ndarray], problem: Problem, pace: Pace, horizon: float
+    ) -> Plan | None:
+        """A strong arm's best plan from these ways, if one arrives; None for any other plant."""
+        optimiser, found = self._optimiser, list[Plan]()
+        if not isinstance(optimiser.rule, InverseDynamics):
+            return None
+        timing = Timing(optimiser.plant_of(problem), optimiser.rule, problem)
+        hold = optimiser.design_of(problem).effort
+        for way in ways:
+            smooth = functools.partial(smooth_path, pace, problem.start, way, hold)
+            if timing.load(smooth(horizon)) > _STRONG and not optimiser.integrator.large:
+                return None
+            paths = (smooth(horizon * _SLOWER**rung) for rung in range(1, _RUNGS))
+            path = next(filter(timing.is_slow_enough, paths), smooth(2 * horizon))
+            plan = self._settle(
+                problem, self._draft(timing.driven(path), way[-1], pace), pace, _PATIENT
+            )
+            if plan is not None and self.arrives(plan):
+                found.append(plan)
+            if len(found) == _DETOURS:
+                break
+        for plan in sorted(found, key=_price):
+            draft = self._draft(path_of(plan), plan.move.target, pace)
+            # Up to where it starts to brake, an arm can make up for an error in any direction.
+            move = dataclasses.replace(draft.move, approach=plan.horizon / 2)
+            final = optimiser.solve(problem, dataclasses.replace(draft, move=move), _FINAL)
+            final = final or optimiser.follow(problem, plan, 0.0)
+            if final is not None and self.arrives(final):
+                return final
+        return None
 
     def _climb(
-        self, problem: Problem, pace: Pace, nearest: np.ndarray, horizon: float
+        self, problem: Problem, pace: Pace, ways: list[np.ndarray], horizon: float
     ) -> tuple[list[Plan], Schedule]:
         """Plans from ever longer horizons until one arrives, and the schedule that it took."""
         found: list[Plan] = []
+        hold = self._optimiser.design_of(problem).effort
         for rung in range(_RUNGS):
             horizon *= _RUNG
-            effort = self._optimiser.design_of(problem).effort
-            direct = direct_path(pace, problem.start, nearest, effort, horizon)
+            paths = [smooth_path(pace, problem.start, way, hold, horizon) for way in ways]
             schedule = _ROUGH if rung < _HASTY_RUNGS else _PATIENT
             meeting = self._meet(problem, pace, horizon, rung)
-            found = self._add(found, problem, pace, [direct, meeting], schedule)
+            found = self._add(found, problem, pace, [*paths, meeting], schedule)
             if found and self.arrives(found[0]):
                 break
         return found, schedule
@@ -118,8 +167,8 @@ class Search:
                 plans = self._add(plans, problem, pace, paths, schedule)
             return [plan for plan in plans if plan is not found[0]]
 
-        ours, theirs = both(partial(half, 0), partial(half, 1)) if found else ([], [])
-        return sorted(found + ours + theirs, key=_price)
+        ours, theirs = both(lambda: half(0), lambda: half(1)) if found else ([], [])
+        return sorted(found + ours + theirs, key=self._rank)
 
     def _meet(self, problem: Problem, pace: Pace, horizon: float, seed: int) -> Path | None:
         steps = max(math.ceil(0.7 * horizon / self._optimiser.interval(horizon, pace)), 16)
@@ -135,28 +184,35 @@ class Search:
         schedule: Schedule,
     ) -> list[Plan]:
         """`found` with the plans that the paths lead to, the cheapest first."""
-        ceiling = 1.3 * found[0].price if found else math.inf
+        is_clear = found and self._optimiser.obstacle(found[0]) is None
+        ceiling = 1.3 * found[0].price if is_clear else math.inf
         drafts = [self._draft(path, path[1][-1], pace) for path in paths if path is not None]
         plans = [self._settle(problem, draft, pace, schedule, ceiling) for draft in drafts]
-        return sorted(found + [plan for plan in plans if plan is not None], key=_price)
+        return sorted(found + [plan for plan in plans if plan is not None], key=self._rank)
 
     def _settle(
-        self, problem: Problem, draft: Draft, pace: Pace, schedule: Schedule, ceiling: float
+        self,
+        problem: Problem,
+        draft: Draft,
+        pace: Pace,
+        schedule: Schedule,
+        ceiling: float = math.inf,
     ) -> Plan | None:
         """The plan that a draft leads to. Wear may ask for a horizon many times the draft's."""
         optimiser = self._optimiser
         plan = optimiser.solve(problem, draft, schedule, ceiling)
         for _ in range(0 if optimiser.plant.wear is None else _HASTY_RUNGS):
-            if plan is None or not optimiser.is_stretched(draft.times, plan):
+            if plan is None or not optimiser.is_stretched(draft.times[-1], plan):
                 break
             draft = self._draft(path_of(plan), plan.move.target, pace)
             plan = optimiser.solve(problem, draft, schedule) or plan
         return plan
 
     def arrives(self, plan: Plan) -> bool:
-        """Whether the plan is a whole move, and not the best way to stop short of the goal."""
+        """Whether the plan is a whole, clear move, and not the best way to stop short of it."""
         shortfall = plan.problem.rho * plan.terminal
-        return self._optimiser.ends_in_terminal_set(plan) and shortfall < 0.2 * plan.value
+        is_whole = self._optimiser.ends_in_terminal_set(plan) and shortfall < 0.2 * plan.value
+        return is_whole and self._optimiser.obstacle(plan) is None
 
     def _finish(
         self, problem: Problem, found: list[Plan], pace: Pace, nearest: np.ndarray
@@ -172,13 +228,14 @@ class Search:
 
         finished: list[Plan] = []
         last = 0.0
+        found = [plan for plan in found if self._optimiser.obstacle(plan) is None] or found
         for plan in sorted(found, key=rank):
             if finished and plan.price > _CLOSE * found[0].price:
                 break
             if not finished or rank(plan) > last * (1 + _ROUGH.last):
                 last, draft = rank(plan), self._draft(path_of(plan), plan.move.target, pace)
                 if self._optimiser.config.effort_reserve:
-                    draft = with_approach(draft, self._optimiser.plant_of(problem))
+                    draft = with_approach(draft, self._optimiser.plant_of(problem), problem)
                 if (result := self._optimiser.solve(problem, draft, _FINAL)) is not None:
                     finished.append(result)
         return min(finished, key=rank, default=None)

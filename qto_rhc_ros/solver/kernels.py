@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import casadi as ca
 
-from qto_rhc_ros.codegen.layout import congruence
-from qto_rhc_ros.solver.transcription import Transcription, net, room_of, running_cost, twice
+from qto_rhc_ros.codegen.layout import Record, congruence
+from qto_rhc_ros.solver.stage import Points
+from qto_rhc_ros.solver.transcription import Transcription
 
 ON_APPROACH = 0.3  # of the reserve: what is kept on the approach to a move's last part
+_WELL_INSIDE = 0.02  # of its unit: the gap that a hard side starts a cold solve with
 
 
-def evaluation_kernels(form: Transcription) -> tuple[list[ca.Function], list[ca.Function]]:
-    """Those that are looped over the intervals, and those that are called once."""
-    looped = [_inherit(form), _centre(form), _measure(form), _linearise(form)]
-    return looped, [_conclude(form), _advance(form)]
+def evaluation_kernels(form: Transcription) -> tuple[list[ca.Function], Record]:
+    """The kernels, and the record of an interval's quadratic model that `linearise` writes."""
+    linearise, model = _linearise(form)
+    others = (_inherit, _end_of, _centre, _move, _measure, _conclude, _publish)
+    return [form.pose(), linearise, *(kernel(form) for kernel in others)], model
 
 
 def _inherit(form: Transcription) -> ca.Function:
-    """A node and its interval on a new grid, from the older node in whose interval it lies.
-
-    The effort keeps its place between its bounds, so a saturated one stays saturated.
-    """
-    (node_row, _, _, problem), (node, _, _, p) = form.interval()
-    begin, end, old_begin = (ca.SX.sym(name) for name in ("begin", "end", "old_begin"))
-    since = ca.fmin(begin + p.elapsed, p.old_end) - old_begin
-    node.x = form.integrator.given(p.parameters).advance(node.x, node.u, since)[0]
-    place = (node.u - p.old_lower) / (p.old_upper - p.old_lower)
-    node.u, node.stretch = p.lower[1:] + place * (p.upper[1:] - p.lower[1:]), p.stretch
+    """A node and its interval on a new grid, from the row of a plan in whose interval it lies."""
+    (old_row, old), (next_row, following) = form.answer.symbol(), form.answer.symbol()
+    (problem, p), begin, end = form.shared(), ca.SX.sym("begin"), ca.SX.sym("end")
+    since = ca.fmin(begin + p.elapsed, p.old_end) - old.time
+    old.x, old.stretch = form.rule.between(old, following, since, p), p.stretch
+    old.gap[:2] = ca.vertcat(p.stretch - p.shortest, p.longest - p.stretch)
     length, middle = end - begin, (begin + end) / 2
     in_tail = middle > p.head_end
     grid = form.grid.pack(
@@ -35,21 +34,37 @@ def _inherit(form: Transcription) -> ca.Function:
         weight=length,
         reserve=ca.fmax(middle > p.last_part, ON_APPROACH * (middle > p.approach)),
     )
-    outputs = [form.node.pack(**vars(node)), grid]
-    return ca.Function("inherit", [node_row, begin, end, old_begin, problem], outputs)
+    node = form.answer.pack(**vars(old))[: form.node.size]
+    return ca.Function("inherit", [old_row, next_row, begin, end, problem], [node, grid])
+
+
+def _end_of(form: Transcription) -> ca.Function:
+    """The last node, which has only a state, from the last row of a plan."""
+    row, old = form.answer.symbol()
+    return ca.Function("end_of", [row], [form.node.pack(x=old.x)])
 
 
 def _centre(form: Transcription) -> ca.Function:
-    """A node with its slacks and multipliers put on the central path of a given μ."""
+    """A node with its slacks and multipliers put on the central path of (μ, the barrier weight)."""
     arguments, (node, after, grid, p) = form.interval()
-    mu, price = ca.SX.sym("mu"), twice(p.price)
-    h = grid.fixed + grid.share * node.stretch
-    corner = form.integrator.given(p.parameters).advance(node.x, node.u, h)[2]
-    g = form.limits(after.x, corner, node.u, grid, p)
+    settings, hard = ca.SX.sym("settings", 2), form.limits.hard
+    mu, h = settings[0], grid.fixed + grid.share * node.stretch
+    points = form.rule.evaluate(node.x, node.u, h, p).points
+    sides = form.limits.values(after.x, node.stretch, points, grid.reserve, p)
+    g, price = form.elastic(sides), p.price
     smaller = mu / price * (1 + 2 * mu / (ca.hypot(price * g, 2 * mu) + price * ca.fabs(g)))
-    node.gap, node.excess = smaller + ca.fmax(-g, 0), smaller + ca.fmax(g, 0)
-    node.bound, node.limit = mu / room_of(node, p), mu / node.gap
-    return ca.Function("centre", [*arguments, mu], [form.node.pack(**vars(node))])
+    inside = ca.fmax(-sides[2:hard], ca.fmin(settings[1], _WELL_INSIDE) * p.unit[2:hard])
+    node.gap = ca.vertcat(-sides[:2], inside, smaller + ca.fmax(-g, 0))
+    node.excess, node.limit = smaller + ca.fmax(g, 0), mu / node.gap
+    return ca.Function("centre", [*arguments, settings], [form.node.pack(**vars(node))])
+
+
+def _move(form: Transcription) -> ca.Function:
+    """A node after some length of its step. The limits' multipliers take all of theirs."""
+    node, step = (ca.SX.sym(name, form.node.size) for name in ("node", "step"))
+    length, primal = ca.SX.sym("length"), form.node["limit"].start
+    moved = node + ca.vertcat(length * step[:primal], step[primal:])
+    return ca.Function("move", [node, step, length], [moved])
 
 
 def _measure(form: Transcription) -> ca.Function:
@@ -57,95 +72,93 @@ def _measure(form: Transcription) -> ca.Function:
     arguments, (node, after, grid, p) = form.interval()
     row, total = form.totals.symbol()
     h = grid.fixed + grid.share * node.stretch
-    integrator = form.integrator.given(p.parameters)
-    end, running, corner = integrator.advance(node.x, node.u, h, running_cost(p, apart=True))
-    defect = end - after.x
-    residual = form.limits(after.x, corner, node.u, grid, p) + node.gap - node.excess
-    price, room = twice(p.price), room_of(node, p)
-    cost = h + running[0]
-    products = ca.dot(room, node.bound) + ca.dot(node.gap, node.limit)
+    stage = form.rule.evaluate(node.x, node.u, h, p)
+    defect, cost = stage.end - after.x, h + stage.cost
+    g = form.limits.values(after.x, node.stretch, stage.points, grid.reserve, p)
+    residual = ca.fabs(g + node.gap - form.padded(node.excess))
+    passed = ca.fmax(node.excess - form.elastic(node.gap), 0)
+    products = ca.dot(node.gap, node.limit) + ca.dot(
+        node.excess, p.price - form.elastic(node.limit)
+    )
     totals = form.totals.pack(
-        price=total.price + cost + h * ca.dot(price, node.excess),
+        price=total.price + cost + h * ca.dot(p.price, node.excess),
         cost=total.cost + cost,
-        time=total.time + h,
-        running=running[1],
-        penalty=total.penalty + h * ca.dot(price, ca.fmax(node.excess - node.gap, 0)),
-        barrier=total.barrier - grid.weight * _sum_logs(ca.vertcat(room, node.gap, node.excess)),
+        penalty=total.penalty + h * ca.dot(p.price, passed),
+        barrier=total.barrier - grid.weight * _sum_logs(ca.vertcat(node.gap, node.excess)),
         infeasibility=total.infeasibility
-        + ca.norm_1(defect / p.scale[: form.n])
-        + grid.weight / p.scale[form.n] * ca.norm_1(residual),
+        + ca.dot(ca.fabs(defect), p.per_size[: form.n])
+        + grid.weight * p.per_size[form.n] * ca.dot(residual, p.per_unit),
         error=total.error
         + ca.fabs(ca.dot(node.costate, defect))
-        + grid.weight * ca.dot(node.limit, ca.fabs(residual)),
-        complementarity=total.complementarity
-        + grid.weight * (products + ca.dot(node.excess, price - node.limit)),
+        + grid.weight * ca.dot(node.limit, residual),
+        complementarity=total.complementarity + grid.weight * products,
+        time=total.time + h,
+        running=stage.running,
+        inputs=stage.points.inputs,
     )
     return ca.Function("measure", [*arguments, row], [totals], {"cse": True})
 
 
 def _conclude(form: Transcription) -> ca.Function:
-    """Completes the totals with ρq and the miss at the start, and gives q."""
+    """Completes the totals with q, its price and the miss at the start."""
     (first_row, last_row, _, problem), (first, last, _, p) = form.interval()
     row, total = form.totals.symbol()
-    q = ca.bilin(p.terminal, last.x - p.target)
-    total.price += p.rho * q
-    total.cost += p.rho * q
-    total.infeasibility += ca.norm_1((p.start - first.x) / p.scale[: form.n])
-    totals = ca.vertcat(form.totals.pack(**vars(total)), q)
+    total.terminal = ca.bilin(p.terminal, last.x - p.target)
+    total.price += p.rho * total.terminal
+    total.cost += p.rho * total.terminal
+    total.infeasibility += ca.dot(ca.fabs(p.start - first.x), p.per_size[: form.n])
+    totals = form.totals.pack(**vars(total))
     return ca.Function("conclude", [first_row, last_row, problem, row], [totals])
 
 
-def _linearise(form: Transcription) -> ca.Function:
-    """The quadratic model of an interval, by (x, τ, u).
+def _publish(form: Transcription) -> ca.Function:
+    """A row of the answer, from its node and the totals before and after its interval."""
+    (before_row, before), (after_row, after) = form.totals.symbol(), form.totals.symbol()
+    node = ca.SX.sym("node", form.node.size)
+    answer = ca.vertcat(node, before.time, after.inputs, after.running)
+    return ca.Function("publish", [node, before_row, after_row], [answer])
 
-    First derivatives are exact, so the answer is too. The Hessian is taken once, in the
-    middle of the interval, and its row for h from d/dh ∫ = the Hamiltonian at the end.
-    """
+
+def _linearise(form: Transcription) -> tuple[ca.Function, Record]:
+    """The quadratic model of an interval, by e = (x, τ, u, s). See `stage` for s."""
     arguments, (node, after, grid, p) = form.interval()
-    n, m, integrator, running = form.n, form.m, form.integrator.given(p.parameters), running_cost(p)
-    h = grid.fixed + grid.share * node.stretch
-    step = integrator.linearise(node.x, node.u, h, running)
-    jacobian, identity = step.end_jacobian, ca.SX.eye(n + m + 1)
-    pull = form.split(grid.weight * net(node.limit) / p.unit)[1]
+    n, m, h = form.n, form.m, grid.fixed + grid.share * node.stretch
 
-    costate_before = jacobian[:, :n].T @ node.costate + step.cost_gradient[:n]
-    middle = (node.x + step.end) / 2
-    inner = integrator.curvature(middle, node.u, (node.costate + costate_before + pull) / 2)
-    inner += integrator.expand_cost(running, middle, node.u)[2]
-    to_middle = ca.vertcat((identity[:n, :-1] + jacobian[:, :-1]) / 2, identity[n:-1, :-1])
-    block = congruence(h * inner, to_middle)
-    slope = step.last_jacobian.T @ node.costate
-    slope += integrator.expand_cost(running, step.end, node.u)[1]
-    edge = slope.T @ ca.vertcat(jacobian, identity[n:-1, :])
-    edge[:-1] += pull.T @ step.last_jacobian / 2
-    hessian = ca.blockcat(block, edge[:-1].T, edge[:-1], edge[-1])
+    def forces(points: Points) -> Points:
+        force = form.limits.slopes(points, p)[2].T @ (grid.weight * node.limit)
+        return Points(*ca.vertsplit(force, [0, n, 2 * n, 2 * n + m]))
 
-    change = ca.horzcat(identity[:, :n], grid.share * identity[:, -1], identity[:, n:-1])
-    rate = 1 + ca.dot(twice(p.price), node.excess)  # what a second costs
-    model = form.model.pack(
-        defect=step.end - after.x,
-        jacobian=jacobian @ change,
-        gradient=change.T @ (rate * identity[:, -1] + step.cost_gradient),
-        hessian=congruence(hessian, change),
-        limits=form.limits(after.x, step.corner, node.u, grid, p),
-        corner=step.corner_jacobian @ change,
+    step = form.rule.expand(node.x, node.u, h, p, node.costate, forces)
+    y, identity = n + 1 + m, ca.SX.eye(step.gradient.numel())
+    length = identity[:, y - 1]
+    change = ca.horzcat(
+        identity[:, :n], grid.share * length, identity[:, n : y - 1], identity[:, y:]
     )
-    return ca.Function("linearise", arguments, [model], {"cse": True})
-
-
-def _advance(form: Transcription) -> ca.Function:
-    """The state after h seconds, from x and (u, p, h)."""
-    x, u, h = ca.SX.sym("x", form.n), ca.SX.sym("u", form.m), ca.SX.sym("h")
-    held = ca.vertcat(u, form.integrator.parameters, h)
-    return ca.Function("advance", [x, held], [form.integrator.advance(x, u, h)[0]])
+    rate = 1 + ca.dot(p.price, node.excess)  # what a second costs
+    on_end, on_stretch, on_points = form.limits.slopes(step.points, p)
+    seen = sorted(set(on_points.sparsity().get_col()))
+    fields = {
+        "defect": step.end - after.x,
+        "flow": step.flow @ change,
+        "basis": step.basis @ change[:y, :y],
+        "gradient": change.T @ (rate * length + step.gradient),
+        "hessian": congruence(step.hessian, change),
+        "limits": form.limits.values(after.x, node.stretch, step.points, grid.reserve, p),
+        "on_end": on_end,
+        "on_points": ca.horzcat(on_stretch, on_points[:, seen]),
+        "points": ca.vertcat(identity[n, :], step.slopes.column()[seen, :] @ change),
+        "inputs": step.slopes.inputs @ change,
+    }
+    model = Record(**dict(zip(fields, ca.cse(list(fields.values())), strict=True)))
+    return ca.Function("linearise", arguments, [model.row]), model
 
 
 def _sum_logs(values: ca.SX) -> ca.SX:
-    """Σ log, with one logarithm for eight factors: few calls, and still far from underflow."""
+    """Σ log, with one logarithm for twelve factors: few calls, and still far from underflow."""
     total, factors = ca.SX(0), ca.vertsplit(values)
-    for first in range(0, len(factors), 8):
+    for first in range(0, len(factors), 12):
         product = ca.SX(1)
-        for factor in factors[first : first + 8]:
+        for factor in factors[first : first + 12]:
             product *= factor
         total += ca.log(product)
     return total

@@ -6,15 +6,16 @@ from types import SimpleNamespace
 
 import casadi as ca
 
-from qto_rhc_ros.codegen.layout import congruence, symmetric
-from qto_rhc_ros.solver.transcription import Transcription, both, net, room_of, twice
+from qto_rhc_ros.codegen.layout import Record, congruence, symmetric
+from qto_rhc_ros.solver.transcription import Transcription
 
 _KEEP = 0.005  # a step leaves at least this share of each gap and multiplier
 
 
-def riccati_kernels(form: Transcription) -> tuple[list[ca.Function], list[ca.Function]]:
-    """Those that are looped over the intervals, and those that are called once."""
-    return [_backward(form), _forward(form)], [_terminal(form), _initial(form), _last(form)]
+def riccati_kernels(form: Transcription, record: Record) -> list[ca.Function]:
+    """The kernels, for the quadratic models of `record`."""
+    looped = (_backward, _initial, _forward)
+    return [_terminal(form), _last(form), *(kernel(form, record) for kernel in looped)]
 
 
 def _terminal(form: Transcription) -> ca.Function:
@@ -31,90 +32,85 @@ def _terminal(form: Transcription) -> ca.Function:
     return ca.Function("terminal", [last_row, problem, settings], [value])
 
 
-def _backward(form: Transcription) -> ca.Function:
+def _backward(form: Transcription, record: Record) -> ca.Function:
     """One step of the Riccati recursion: the cost to go, and the policy du = k + K·d(x, τ)."""
     (node_row, _, grid_row, problem), (node, _, grid, p) = form.interval()
-    (model_row, model), (value_row, value) = form.model.symbol(), form.value.symbol()
-    n, s, room = form.n, form.n + 1, room_of(node, p)
-    stiffness, force = _elastic_terms(node, model.limits, value.mu, p)
-    end_stiffness, corner_stiffness, u_stiffness = form.split(
-        grid.weight * both(stiffness) / p.unit**2
-    )
-    end_force, corner_force, u_force = form.split(grid.weight * net(force) / p.unit)
-    corner = ca.project(model.corner, form.corner_pattern)
-    P = symmetric(value.P) + ca.diag(ca.vertcat(end_stiffness, ca.SX(1, 1)))
-    slope = value.p + ca.vertcat(end_force, ca.SX(1, 1))
+    (model_row, model), (value_row, value) = record.symbol(), form.value.symbol()
+    n, s = form.n, form.n + 1
+    stiffness, force = (grid.weight * term for term in _side_terms(form, node, model, value.mu, p))
+    on_end = ca.horzcat(model.on_end, ca.SX(form.limits.count, 1))
+    P = symmetric(value.P) + congruence(ca.diag(stiffness), on_end)
+    slope = value.p + on_end.T @ force
 
-    diagonal = grid.weight * value.damping / p.scale**2
-    diagonal[n:] += grid.weight * both(node.bound / room)
-    diagonal[s:] += u_stiffness
-    flow = ca.vertcat(model.jacobian, ca.SX.eye(s + form.m)[n, :])
-    Q = symmetric(model.hessian) + ca.diag(diagonal) + congruence(P, flow)
-    Q += congruence(ca.diag(corner_stiffness), corner)
-    q = model.gradient + flow.T @ (slope + P[:, :n] @ model.defect) + corner.T @ corner_force
-    q[n:] += grid.weight * net(value.mu / room)
-    q[s:] += u_force
+    flow = ca.vertcat(model.flow, model.points[0, :])
+    Q = symmetric(model.hessian) + congruence(P, flow)
+    Q += congruence(congruence(ca.diag(stiffness), model.on_points), model.points)
+    q = model.gradient + flow.T @ (slope + P[:, :n] @ model.defect)
+    q += model.points.T @ (model.on_points.T @ force)
+    whole = _whole(model)
+    Q = congruence(Q, whole) + ca.diag(grid.weight * value.damping * p.per_size**2)
+    q = whole.T @ q
 
-    pivots, factor, order = ca.ldl(Q[s:, s:], False)
-    gains = -ca.ldl_solve(ca.horzcat(q[s:], Q[s:, :s]), pivots, factor, order)
-    k, K = gains[:, 0], gains[:, 1:]
+    pivots, factor, _ = ca.ldl(Q[s:, s:], False)
+    lower = factor.T + ca.SX.eye(form.m)
+    halfway = _substituted(lower, ca.horzcat(q[s:], Q[s:, :s]), range(form.m))
+    scaled = ca.diag(1 / pivots) @ halfway
+    gains = -_substituted(lower.T, scaled, range(form.m)[::-1])
     before = form.value.pack(
         mu=value.mu,
         damping=value.damping,
         pivot=ca.fmin(value.pivot, ca.mmin(pivots)),
-        p=q[:s] + Q[:s, s:] @ k,
-        P=ca.triu(Q[:s, :s] + Q[:s, s:] @ K),
+        p=q[:s] - halfway[:, 1:].T @ scaled[:, 0],
+        P=ca.triu(Q[:s, :s] - halfway[:, 1:].T @ scaled[:, 1:]),
     )
-    policy = form.policy.pack(k=k, K=K, p=slope[:n], P=P[:n, :])
+    policy = form.policy.pack(k=gains[:, 0], K=gains[:, 1:], p=slope[:n], P=P[:n, :])
     arguments = [node_row, grid_row, problem, model_row, value_row]
     return ca.Function("backward", arguments, [before, policy], {"cse": True})
 
 
-def _initial(form: Transcription) -> ca.Function:
-    """The step at the first node, the least pivot, and ∂u/∂x of the first effort."""
+def _initial(form: Transcription, record: Record) -> ca.Function:
+    """The step at the first node, the least pivot, and how the first inputs change with x."""
     (first_row, _, _, problem), (first, _, _, p) = form.interval()
-    value_row, value = form.value.symbol()
+    (model_row, model), (value_row, value) = record.symbol(), form.value.symbol()
     policy_row, policy = form.policy.symbol()
     n, P, dx = form.n, symmetric(value.P), p.start - first.x
-    response = -P[n, :n] / P[n, n]
-    sweep = form.sweep.pack(
-        mu=value.mu, reach=1, dx=ca.vertcat(dx, response @ dx - value.p[n] / P[n, n])
-    )
-    feedback = policy.K[:, :n] + policy.K[:, n] @ response
+    response = ca.vertcat(ca.SX.eye(n), -P[n, :n] / P[n, n])
+    step = response @ dx - ca.vertcat(ca.SX(n, 1), value.p[n] / P[n, n])
+    feedback = model.inputs @ (_whole(model) @ ca.vertcat(response, policy.K @ response))
     return ca.Function(
         "initial",
-        [first_row, problem, value_row, policy_row],
-        [sweep, ca.fmin(value.pivot, P[n, n]), feedback.T],
+        [first_row, problem, model_row, value_row, policy_row],
+        [
+            form.sweep.pack(mu=value.mu, reach=1, dx=step),
+            ca.fmin(value.pivot, P[n, n]),
+            ca.densify(feedback.T),
+        ],
     )
 
 
-def _forward(form: Transcription) -> ca.Function:
+def _forward(form: Transcription, record: Record) -> ca.Function:
     """The Newton step of a node, and the reach: the inverse of the longest step allowed.
 
     A multiplier that would change sign is cut short by itself, and does not hold back the rest.
     """
     (node_row, _, grid_row, problem), (node, _, grid, p) = form.interval()
-    (model_row, model), (sweep_row, sweep) = form.model.symbol(), form.sweep.symbol()
+    (model_row, model), (sweep_row, sweep) = record.symbol(), form.sweep.symbol()
     policy_row, policy = form.policy.symbol()
-    n, mu, room, price = form.n, sweep.mu, room_of(node, p), twice(p.price)
+    n, mu, hard = form.n, sweep.mu, form.limits.hard
     du = policy.k + policy.K @ sweep.dx
-    dy = ca.vertcat(sweep.dx, du)
-    after = ca.vertcat(model.defect + model.jacobian @ dy, sweep.dx[n])
+    de = _whole(model) @ ca.vertcat(sweep.dx, du)
+    after = ca.vertcat(model.defect + model.flow @ de, sweep.dx[n])
 
-    droom = ca.vertcat(-dy[n:], dy[n:])
-    bound = (mu - node.bound * droom) / room
-    corner = ca.project(model.corner, form.corner_pattern)
-    moved = form.elastic(after, corner @ dy, du, p)
-    stiffness, force = _elastic_terms(node, model.limits, mu, p)
-    limit = force + stiffness * ca.vertcat(moved, -moved)
-    dgap = (mu - node.gap * limit) / node.limit
-    dexcess = (mu - node.excess * (price - limit)) / (price - node.limit)
+    stiffness, force = _side_terms(form, node, model, mu, p)
+    limit = force + stiffness * (model.on_end @ after[:n] + model.on_points @ (model.points @ de))
+    rest, new_rest = p.price - form.elastic(node.limit), p.price - form.elastic(limit)
+    dgap = (mu - node.gap * limit) * (1 / node.limit)
+    dexcess = (mu - node.excess * new_rest) * (1 / rest)
 
-    shrink = -ca.vertcat(droom / room, dgap / node.gap, dexcess / node.excess) / (1 - _KEEP)
-    kept_bound = ca.fmax(bound, _KEEP * node.bound)
-    kept_limit = ca.fmin(ca.fmax(limit, _KEEP * node.limit), price - _KEEP * (price - node.limit))
-    clipped = ca.norm_1(ca.fmin(bound, 0) * twice(p.scale[n:]))
-    clipped += ca.norm_1(ca.fmin(limit, 0)) + ca.norm_1(ca.fmin(price - limit, 0))
+    shrink = -ca.mmin(ca.vertcat(dgap / node.gap, dexcess / node.excess)) / (1 - _KEEP)
+    kept = ca.fmax(limit, _KEEP * node.limit)
+    kept = ca.vertcat(kept[:hard], ca.fmin(form.elastic(kept), p.price - _KEEP * rest))
+    clipped = -ca.dot(ca.fmin(limit, 0) + form.padded(ca.fmin(new_rest, 0)), p.unit)
     step = form.node.pack(
         x=sweep.dx[:n],
         stretch=sweep.dx[n],
@@ -122,12 +118,11 @@ def _forward(form: Transcription) -> ca.Function:
         costate=policy.p + policy.P @ after - node.costate,
         gap=dgap,
         excess=dexcess,
-        bound=kept_bound - node.bound,
-        limit=kept_limit - node.limit,
+        limit=kept - node.limit,
     )
     following = form.sweep.pack(
         mu=mu,
-        reach=ca.fmax(sweep.reach, ca.mmax(shrink)),
+        reach=ca.fmax(sweep.reach, shrink),
         clipped=sweep.clipped + grid.weight * clipped,
         dx=after,
     )
@@ -141,10 +136,29 @@ def _last(form: Transcription) -> ca.Function:
     return ca.Function("last", [row], [form.node.pack(x=sweep.dx[: form.n])])
 
 
-def _elastic_terms(
-    node: SimpleNamespace, g: ca.SX, mu: ca.SX, p: SimpleNamespace
+def _whole(model: SimpleNamespace) -> ca.SX:
+    """∂e/∂(x, τ, u)."""
+    return ca.vertcat(ca.SX.eye(model.basis.size2()), model.basis)
+
+
+def _substituted(triangle: ca.SX, right: ca.SX, order: range) -> ca.SX:
+    """Solves a triangular system with a unit diagonal, row by row in `order`."""
+    result = ca.SX(right)
+    for done, row in enumerate(order):
+        known = list(order[:done])
+        result[row, :] -= triangle[row, known] @ result[known, :] if known else 0
+    return result
+
+
+def _side_terms(
+    form: Transcription,
+    node: SimpleNamespace,
+    model: SimpleNamespace,
+    mu: ca.SX,
+    p: SimpleNamespace,
 ) -> tuple[ca.SX, ca.SX]:
-    """With gap and excess eliminated, the new multiplier is force + stiffness·dg."""
-    rest = twice(p.price) - node.limit
-    stiffness = 1 / (node.gap / node.limit + node.excess / rest)
-    return stiffness, node.limit + stiffness * (g + mu / node.limit - mu / rest)
+    """With gap and excess eliminated, a side's new multiplier is force + stiffness·dg."""
+    per_limit, per_rest = 1 / node.limit, 1 / (p.price - form.elastic(node.limit))
+    stiffness = 1 / (node.gap * per_limit + form.padded(node.excess * per_rest))
+    pushed = model.limits + mu * (per_limit - form.padded(per_rest))
+    return stiffness, node.limit + stiffness * pushed

@@ -1,139 +1,104 @@
-"""Problem P by multiple shooting: its variables, its limits and the rows that hold them.
+"""Problem P by multiple shooting: its variables, and the rows that hold them.
 
-Interval k lasts h = fixed + share·τ, and the stretch τ
-travels along as one more state, so that a Riccati recursion solves the Newton system in time
-proportional to the number of intervals.
-
-Bounds on u and τ are hard. State limits and the effort reserve are elastic: g + gap = excess,
-with gap, excess ≥ 0 and the excess priced, so P always has a solution. Every barrier term is
-weighted by its interval's length, so multipliers are densities in time and keep their meaning
-when the grid moves.
+Interval k lasts h = fixed + share·τ, and the stretch τ travels along as one more state, so that a
+Riccati recursion solves the Newton system in time proportional to the number of intervals. Every
+barrier term is weighted by its interval's length, so multipliers are densities in time and keep
+their meaning when the grid moves.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from types import SimpleNamespace
 
 import casadi as ca
+import numpy as np
 
-from qto_rhc_ros.codegen.layout import Layout, symmetric
-from qto_rhc_ros.solver.integration import Integrator, RunningCost
+from qto_rhc_ros.codegen.layout import Layout
+from qto_rhc_ros.plants.plant import Plant
+from qto_rhc_ros.solver.limits import Limits
+from qto_rhc_ros.solver.stage import Rule
 
 
 class Transcription:
-    """For a model, the indices of its limited states, and an effort reserve or none.
+    """The layouts of the solver's rows, for a plant and a rule.
 
     Attributes:
-        node: A node's variables and multipliers, with the effort of the interval after it.
+        given: What all intervals share. The fields up to `head_end` change with each solve, and
+            those up to `approach` with each grid.
+        problem: `given`, followed by what is derived from it once in a solve.
+        node: A node's variables and multipliers, with the control of the interval after it.
+        answer: A node of a plan, followed by its time and its interval's inputs and ∫L.
         grid: An interval's length, its weight, and how much of the reserve it keeps.
-        problem: What all intervals share. The fields up to `reserve` change with each solve.
-        model: An interval's quadratic model, by (x, τ, u).
         value: What the backward pass carries: the cost to go, ½·d'Pd + p'd in d = d(x, τ).
         policy: What it leaves at each interval for the forward pass.
         sweep: What the forward pass carries.
-        totals: Sums over the intervals so far; `running` is the last one's ∫L alone.
+        totals: Sums over the intervals so far, then the last one's ∫L and inputs.
     """
 
-    def __init__(self, integrator: Integrator, limited: Sequence[int], reserve: bool) -> None:
-        n, m = self.n, self.m = integrator.states, integrator.inputs
-        self.integrator, self._limited = integrator, list(limited)
-        self._reserved = list(range(m)) if reserve else []
-        c = 2 * len(limited) + len(self._reserved)  # elastic limits, each with two sides
-        s, y = n + 1, n + 1 + m  # the sizes of (x, τ) and of (x, τ, u)
-        self.node = Layout(
-            x=n, stretch=1, u=m, costate=n, gap=2 * c, excess=2 * c, bound=2 * (m + 1), limit=2 * c
-        )
-        self.grid = Layout(fixed=1, share=1, weight=1, reserve=1)
-        self.problem = Layout(
-            start=n, epsilon=1, rho=1, lower=m + 1, upper=m + 1,
-            old_lower=m, old_upper=m, elapsed=1, old_end=1,
-            stretch=1, tail=1, head_end=1, last_part=1, approach=1, reserve=1,
-            target=n, hold=m, terminal=(n, n), scale=y,
-            low=2 * len(limited), high=2 * len(limited), unit=c, price=c,
+    def __init__(
+        self, plant: Plant, rule: Rule, speeds: np.ndarray, reserve: bool, diagonal: bool
+    ) -> None:
+        """See `Limits` for `speeds`. W and R may have other entries unless `diagonal` is set."""
+        n, m = self.n, self.m = len(plant.states), len(plant.inputs)
+        self.rule, self._diagonal = rule, diagonal
+        obstacles = 0 if plant.constraints is None else len(plant.constraints.values)
+        self.given = Layout(
+            start=n, lower=m, upper=m, epsilon=1, rho=1, caution=1, reserve=1, elapsed=1,
+            shortest=1, head_end=1,
+            old_end=1, longest=1, stretch=1, tail=1, last_part=1, approach=1,
+            target=n, scale=n, duration=1, input_scale=m, calm=n + m, gentleness=m,
+            hold=m, terminal=(n, n), state_min=n, state_max=n, margin=1,
             state_weights=(n, n), effort_weights=(m, m), wear=n + m,
-            parameters=integrator.parameters.numel(),
+            parameters=len(plant.parameters), obstacles=obstacles,
         )  # fmt: skip
-        self.model = Layout(
-            defect=n, jacobian=(n, y), gradient=y, hessian=(y, y), limits=2 * c, corner=(n, y)
+        self._given, p = self.given.symbol()
+        self.limits = Limits(plant, rule, speeds, reserve, (self._given, p))
+        count, elastic = self.limits.count, self.limits.count - self.limits.hard
+        size = ca.vertcat(p.scale, p.duration, rule.control_scale(p))
+        self._derived = self.limits.terms | {
+            "per_unit": 1 / self.limits.terms["unit"],
+            "per_size": 1 / size,
+            "squares": p.wear + (1 - p.epsilon) * p.calm,
+            "inequalities": ca.SX(count + elastic),
+        }
+        self.problem = Layout(
+            **self.given.shapes, **{name: term.numel() for name, term in self._derived.items()}
         )
-        self.value = Layout(mu=1, damping=1, pivot=1, p=s, P=(s, s))
-        self.policy = Layout(k=m, K=(m, s), p=n, P=(n, s))
-        self.sweep = Layout(mu=1, reach=1, clipped=1, dx=s)
+        self.node = Layout(x=n, stretch=1, u=m, costate=n, gap=count, excess=elastic, limit=count)
+        self.answer = Layout(**self.node.shapes, time=1, inputs=m, running=1)
+        self.grid = Layout(fixed=1, share=1, weight=1, reserve=1)
+        self.value = Layout(mu=1, damping=1, pivot=1, p=n + 1, P=(n + 1, n + 1))
+        self.policy = Layout(k=m, K=(m, n + 1), p=n, P=(n, n + 1))
+        self.sweep = Layout(mu=1, reach=1, clipped=1, dx=n + 1)
         self.totals = Layout(
             price=1, barrier=1, infeasibility=1, error=1, complementarity=1, cost=1, penalty=1,
-            time=1, running=1,
+            terminal=1, time=1, running=1, inputs=m,
         )  # fmt: skip
-        x, u, h = ca.SX.sym("x", n), ca.SX.sym("u", m), ca.SX.sym("h")
-        corner = integrator.advance(x, u, h)[2]
-        self.corner_pattern = ca.jacobian_sparsity(corner, ca.vertcat(x, h, u))
+
+    def pose(self) -> ca.Function:
+        """The kernel that makes the problem's row from what is given."""
+        row = ca.densify(ca.vertcat(self._given, *self._derived.values()))
+        return ca.Function("pose", [self._given], [row], {"cse": True})
+
+    def shared(self) -> tuple[ca.SX, SimpleNamespace]:
+        """Symbols for the problem's row."""
+        row, p = self.problem.symbol()
+        p.given = row[: self.given.size]
+        if self._diagonal:
+            p.state_weights, p.effort_weights = (
+                ca.diag(ca.diag(weights)) for weights in (p.state_weights, p.effort_weights)
+            )
+        return row, p
 
     def interval(self) -> tuple[list[ca.SX], list[SimpleNamespace]]:
         """Symbols for a node, the next node, the interval between them and the problem."""
-        layouts = (self.node, self.node, self.grid, self.problem)
-        pairs = [layout.symbol() for layout in layouts]
+        pairs = [self.node.symbol(), self.node.symbol(), self.grid.symbol(), self.shared()]
         return [row for row, _ in pairs], [fields for _, fields in pairs]
 
-    def elastic(self, end: ca.SX, corner: ca.SX, u: ca.SX, p: SimpleNamespace) -> ca.SX:
-        """The quantities under elastic limits, or a change in them, in their own units."""
-        picked = [end[self._limited, 0], corner[self._limited, 0], u[self._reserved, 0]]
-        return ca.vertcat(*picked) / p.unit
+    def elastic(self, sides: ca.SX) -> ca.SX:
+        """The elastic ones among numbers for all sides."""
+        return sides[self.limits.hard :, 0]
 
-    def limits(
-        self, end: ca.SX, corner: ca.SX, u: ca.SX, grid: SimpleNamespace, p: SimpleNamespace
-    ) -> ca.SX:
-        """g, which is positive where an elastic limit is passed: all upper sides, then lower."""
-        value = self.elastic(end, corner, u, p)
-        # Before the plan's last part, the reserve's limits lie out of the effort's reach.
-        used = ca.if_else(grid.reserve, 1 - grid.reserve * p.reserve, 2)
-        low, high = (
-            (p.hold + used * (b[1:] - p.hold))[self._reserved, 0] for b in (p.lower, p.upper)
-        )
-        return ca.vertcat(
-            value - ca.vertcat(p.high, high) / p.unit, ca.vertcat(p.low, low) / p.unit - value
-        )
-
-    def split(self, force: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """Spreads one number a limit over the end state, the corner and the effort."""
-        count = len(self._limited)
-        end, corner, u = ca.SX(self.n, 1), ca.SX(self.n, 1), ca.SX(self.m, 1)
-        if count:
-            end[self._limited], corner[self._limited] = force[:count], force[count : 2 * count]
-        if self._reserved:
-            u = force[2 * count :]
-        return end, corner, u
-
-
-def running_cost(p: SimpleNamespace, *, apart: bool = False) -> RunningCost:
-    """εL + wear, with L = x'Wx + u'Ru about the target and its hold; L below it if `apart`."""
-
-    def running(x: ca.SX, u: ca.SX) -> ca.SX:
-        dx, du = x - p.target, u - p.hold
-        L = dx.T @ symmetric(p.state_weights) @ dx + du.T @ symmetric(p.effort_weights) @ du
-        rate = p.epsilon * L + ca.dot(p.wear, ca.vertcat(dx, du) ** 2)
-        return ca.vertcat(rate, L) if apart else rate
-
-    return running
-
-
-def room_of(node: SimpleNamespace, p: SimpleNamespace) -> ca.SX:
-    """How far (τ, u) is from its upper bounds, then from its lower."""
-    bounded = ca.vertcat(node.stretch, node.u)
-    return ca.vertcat(p.upper - bounded, bounded - p.lower)
-
-
-def twice(side: ca.SX) -> ca.SX:
-    """The same numbers for the upper and the lower sides."""
-    return ca.vertcat(side, side)
-
-
-def both(sides: ca.SX) -> ca.SX:
-    """The upper sides plus the lower."""
-    half = sides.numel() // 2
-    return sides[:half, 0] + sides[half:, 0]
-
-
-def net(sides: ca.SX) -> ca.SX:
-    """The upper sides less the lower."""
-    half = sides.numel() // 2
-    return sides[:half, 0] - sides[half:, 0]
+    def padded(self, elastic: ca.SX) -> ca.SX:
+        """Numbers for the elastic sides, after zeros for the hard ones."""
+        return ca.vertcat(ca.SX(self.limits.hard, 1), elastic)

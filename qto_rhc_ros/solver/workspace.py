@@ -1,158 +1,122 @@
-"""The compiled kernels, bound to arrays for a given number of intervals."""
+"""The solver's tables, and the passes that run its kernels over them.
+
+The passes are routines (see `codegen.translation`): they run as C where there is a compiler.
+`count` is the number of intervals.
+"""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+import casadi as ca
 
-import numpy as np
-
-from qto_rhc_ros.codegen.calls import bind, bind_rows, blocks
-from qto_rhc_ros.codegen.compiled import Progress, compile_functions
+from qto_rhc_ros.codegen.layout import Layout
+from qto_rhc_ros.codegen.program import Memory
 from qto_rhc_ros.solver.kernels import evaluation_kernels
 from qto_rhc_ros.solver.riccati import riccati_kernels
 from qto_rhc_ros.solver.transcription import Transcription
 
-Calls = list[Callable[[], None]]
-
-_ROOM = 192  # intervals, to begin with
+MOST_INTERVALS = 2000  # rows that are never used take no memory
 
 
-def run(calls: Calls) -> None:
-    """Makes one pass."""
-    for call in calls:
-        call()
+def workspace(form: Transcription) -> tuple[dict[str, tuple[Layout, int]], list[ca.Function]]:
+    """The tables and the kernels of a `Program` with these passes."""
+    kernels, model = evaluation_kernels(form)
+    many = {
+        "times": Layout(at=1), "answer": form.answer, "grid": form.grid,
+        "nodes": form.node, "trial": form.node, "step": form.node, "totals": form.totals,
+        "models": model.layout, "policies": form.policy, "sweeps": form.sweep,
+        "filter": Layout(defect=1, merit=1),
+    }  # fmt: skip
+    single = {
+        "given": form.given, "problem": form.problem, "result": form.totals,
+        "centring": Layout(mu=1, barrier=1), "settings": Layout(mu=1, damping=1),
+        "length": Layout(share=1), "pivot": Layout(least=1), "done": Layout(iterations=1),
+        "feedback": Layout(gains=(form.n, form.m)),
+    }  # fmt: skip
+    tables = {name: (layout, MOST_INTERVALS + 2) for name, layout in many.items()}
+    tables |= {name: (layout, 1) for name, layout in single.items()}
+    return tables | {"values": (form.value, 2)}, kernels + riccati_kernels(form, model)
 
 
-@dataclass(frozen=True)
-class Passes:
-    """Each pass over the intervals as a list of calls, and views of the rows in use."""
-
-    inherit: Calls  # trial, times, old_begins → nodes, grid
-    centre: Calls  # trial → nodes
-    measure: Calls  # trial → result, elapsed, running
-    linearise: Calls  # nodes → models
-    factorise: Calls  # models, settings → policies, pivot, feedback
-    forward: Calls  # policies → step, sweep
-    nodes: np.ndarray
-    trial: np.ndarray
-    step: np.ndarray
-    problem: np.ndarray
-    times: np.ndarray
-    old_begins: np.ndarray
-    elapsed: np.ndarray
-    running: np.ndarray
-    last_sweep: np.ndarray
+def inherit(w: Memory, count: int, old_count: int, sample_time: float) -> None:
+    """Poses the problem, and carries the plan in `answer` over to `nodes` on the grid `times`."""
+    w.pose(w.given, w.problem)
+    old = 0
+    for k in range(count):
+        at = w.times[k].at + min(sample_time, w.times[k + 1].at - w.times[k].at) / 2
+        while old < old_count - 1 and w.answer[old + 1].time < at + w.given.elapsed:
+            old += 1
+        w.inherit(
+            w.answer[old], w.answer[old + 1], w.times[k], w.times[k + 1], w.problem,
+            w.nodes[k], w.grid[k],
+        )  # fmt: skip
+    w.end_of(w.answer[old_count], w.nodes[count])
 
 
-class Program:
-    """The kernels as machine code, where there is a compiler.
-
-    Attributes:
-        advance: The state after h seconds, from x and (u, p, h).
-    """
-
-    def __init__(self, form: Transcription, progress: Progress | None = None) -> None:
-        self.rows = form
-        (evaluate, ends), (recurse, turns) = evaluation_kernels(form), riccati_kernels(form)
-        loops = {kernel.name(): blocks(kernel) for kernel in evaluate + recurse}
-        functions = [*ends, *turns, *(loop for group in loops.values() for loop in group)]
-        compiled = compile_functions(functions, "the solver", progress, hot=True)
-        self.functions = {function.name(): function for function in compiled}
-        self.loops = {
-            name: [self.functions[loop.name()] for loop in group] for name, group in loops.items()
-        }
-        self.advance = self.functions["advance"]
+def centre(w: Memory, count: int, mu: float, barrier: float) -> None:
+    """Gives `nodes` new slacks and multipliers."""
+    w.centring.mu, w.centring.barrier = mu, barrier
+    for k in range(count):
+        w.centre(w.nodes[k], w.nodes[k + 1], w.grid[k], w.problem, w.centring, w.trial[k])
+        w.nodes[k] = w.trial[k]
 
 
-class Workspace:
-    """Owns the arrays of one solver. It is not safe to share between threads."""
+def measure(w: Memory, count: int, length: float) -> None:
+    """Sums up in `result` the point `trial`, which lies `length` of the step from `nodes`."""
+    w.length.share = length
+    for k in range(count + 1):
+        if length > 0:
+            w.move(w.nodes[k], w.step[k], w.length, w.trial[k])
+        else:
+            w.trial[k] = w.nodes[k]
+    for k in range(count):
+        w.measure(w.trial[k], w.trial[k + 1], w.grid[k], w.problem, w.totals[k], w.totals[k + 1])
+    w.conclude(w.trial[0], w.trial[count], w.problem, w.totals[count], w.result)
 
-    def __init__(self, program: Program) -> None:
-        self._program, self.rows = program, program.rows
-        self.settings = np.zeros(2)  # μ and the damping
-        self.result = np.zeros(self.rows.totals.size + 1)  # the totals, then q
-        self.pivot = np.zeros(1)
-        self.feedback = np.zeros((self.rows.m, self.rows.n))
-        self._allocate(_ROOM)
 
-    def _allocate(self, room: int) -> None:
-        rows = self.rows
-        widths = dict.fromkeys(["nodes", "trial", "step", "nodes_back"], rows.node.size)
-        for name, layout in [
-            ("grid", rows.grid), ("models", rows.model), ("policies", rows.policy),
-        ]:  # fmt: skip
-            widths[name] = widths[f"{name}_back"] = layout.size
-        widths.update(problem=rows.problem.size, values=rows.value.size, sweeps=rows.sweep.size)
-        widths.update(totals=rows.totals.size, mu=1, times=1, old_begins=1)
-        self._arrays = {name: np.zeros((room + 1, width)) for name, width in widths.items()}
-        self._room = room
-        self._passes: dict[int, Passes] = {}
+def accept(w: Memory, count: int) -> None:
+    """Goes on from `trial`."""
+    for k in range(count + 1):
+        w.nodes[k] = w.trial[k]
 
-    def passes(self, count: int) -> Passes:
-        """The passes over `count` intervals. Asking for more than ever before drops all data."""
-        if count not in self._passes:
-            if count > self._room:
-                self._allocate(2 * count)
-            self._passes[count] = self._bind(count)
-        return self._passes[count]
 
-    def prepare(self, count: int) -> None:
-        """Binds the passes for every grid that a plan of `count` intervals shrinks through."""
-        for smaller in range(count + 4, 1, -1):
-            self.passes(smaller)
+def linearise(w: Memory, count: int) -> None:
+    """Makes each interval's quadratic model about `nodes`."""
+    for k in range(count):
+        w.linearise(w.nodes[k], w.nodes[k + 1], w.grid[k], w.problem, w.models[k])
 
-    def _bind(self, count: int) -> Passes:
-        a = self._arrays
-        nodes, trial, grid, problem = a["nodes"], a["trial"], a["grid"], a["problem"]
-        totals, values, sweeps, times = a["totals"], a["values"], a["sweeps"], a["times"]
 
-        def each(name: str, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> Calls:
-            return bind_rows(self._program.loops[name], count, inputs, outputs)
+def factorise(w: Memory, count: int, mu: float, damping: float) -> bool:
+    """The backward pass. Whether the damped model is convex."""
+    w.settings.mu, w.settings.damping = mu, damping
+    w.terminal(w.nodes[count], w.problem, w.settings, w.values[0])
+    turn = 0
+    for done in range(count):
+        k = count - 1 - done
+        w.backward(
+            w.nodes[k], w.grid[k], w.problem, w.models[k], w.values[turn],
+            w.values[1 - turn], w.policies[k],
+        )  # fmt: skip
+        turn = 1 - turn
+        if not w.values[turn].pivot > 0:
+            return False
+    w.initial(
+        w.nodes[0], w.problem, w.models[0], w.values[turn], w.policies[0],
+        w.sweeps[0], w.pivot, w.feedback,
+    )  # fmt: skip
+    return bool(w.pivot.least > 0)
 
-        def once(name: str, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> Calls:
-            return [bind(self._program.functions[name], inputs, outputs)]
 
-        def reverse(source: str, into: str) -> Calls:
-            return [functools.partial(a[into][:count].__setitem__, ..., a[source][:count][::-1])]
+def forward(w: Memory, count: int) -> None:
+    """The forward pass, which leaves the Newton step in `step`."""
+    for k in range(count):
+        w.forward(
+            w.nodes[k], w.grid[k], w.problem, w.models[k], w.policies[k], w.sweeps[k],
+            w.sweeps[k + 1], w.step[k],
+        )  # fmt: skip
+    w.last(w.sweeps[count], w.step[count])
 
-        back = [a["nodes_back"], a["grid_back"], problem, a["models_back"], values]
-        return Passes(
-            inherit=each(
-                "inherit", [trial, times, times[1:], a["old_begins"], problem], [nodes, grid]
-            )
-            + reverse("grid", "grid_back"),
-            centre=[
-                functools.partial(a["mu"][:count].__setitem__, ..., self.settings[:1]),
-                *each("centre", [trial, trial[1:], grid, problem, a["mu"]], [nodes]),
-            ],
-            measure=each("measure", [trial, trial[1:], grid, problem, totals], [totals[1:]])
-            + once("conclude", [trial, trial[count], problem, totals[count]], [self.result]),
-            linearise=each("linearise", [nodes, nodes[1:], grid, problem], [a["models"]])
-            + reverse("nodes", "nodes_back")
-            + reverse("models", "models_back"),
-            factorise=once("terminal", [nodes[count], problem, self.settings], [values])
-            + each("backward", back, [values[1:], a["policies_back"]])
-            + once(
-                "initial",
-                [nodes, problem, values[count], a["policies_back"][count - 1]],
-                [sweeps, self.pivot, self.feedback],
-            ),
-            forward=reverse("policies_back", "policies")
-            + each(
-                "forward",
-                [nodes, grid, problem, a["models"], a["policies"], sweeps],
-                [sweeps[1:], a["step"]],
-            )
-            + once("last", [sweeps[count]], [a["step"][count]]),
-            nodes=nodes[: count + 1],
-            trial=trial[: count + 1],
-            step=a["step"][: count + 1],
-            problem=problem[:count],
-            times=times[: count + 1, 0],
-            old_begins=a["old_begins"][:count, 0],
-            elapsed=totals[: count + 1, self.rows.totals["time"].start],
-            running=totals[1 : count + 1, self.rows.totals["running"].start],
-            last_sweep=sweeps[count],
-        )
+
+def publish(w: Memory, count: int) -> None:
+    """Writes the point that was measured last into `answer`."""
+    for k in range(count + 1):
+        w.publish(w.trial[k], w.totals[k], w.totals[min(k + 1, count)], w.answer[k])

@@ -1,0 +1,39 @@
+"""Small prices that choose, among plans of about the same time, the smoothest and most direct.
+
+Time alone says nothing of a joint that has time to spare, nor of the effort along a speed limit.
+Each price is in seconds a second, for a motion the size of that joint's own travel. They are
+multiplied by 1 − ε, so they fade as L takes over, and V still falls.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qto_rhc_ros.design.pace import Pace
+from qto_rhc_ros.planning.plan import Move
+from qto_rhc_ros.plants.plant import Plant
+
+_DIRECT = 0.005  # on a joint's distance and its speed: swinging by half of B costs 1 % of the time
+_GENTLE = 1e-4  # on its acceleration; more would round the corners of the slowest joint
+_STEADY = 1e-3  # on the rate of an effort, at its limit
+
+
+def smoothing(plant: Plant, pace: Pace, move: Move) -> tuple[np.ndarray, np.ndarray]:
+    """The prices on the squares of (x, u), and on those of a mechanism's accelerations."""
+    n, m = len(plant.states), len(plant.inputs)
+    calm, gentleness = np.zeros(n + m), np.zeros(m)
+    for index in plant.ramped:
+        calm[n + index] = _STEADY / move.scale[n + 1 + index] ** 2
+    if has_motors_only(plant, pace):
+        joints = pace if plant.mechanism is None else plant.mechanism
+        per_travel = move.scale[joints.positions] ** -2
+        gentleness = _GENTLE * (move.duration**2 / 4) ** 2 * per_travel
+        if m > 1:
+            calm[joints.positions] = _DIRECT * per_travel
+            calm[joints.velocities] = _DIRECT * move.duration**2 * per_travel
+    return calm, gentleness
+
+
+def has_motors_only(plant: Plant, pace: Pace) -> bool:
+    """Whether the machine consists of joints, and has as many inputs as those."""
+    return 2 * len(pace.positions) == plant.own_states == 2 * len(plant.inputs)

@@ -1,0 +1,133 @@
+"""The limits of an interval, each as one side: a quantity that stays below a bound.
+
+Sides on the horizon and on the inputs are hard: g + gap = 0, with gap ≥ 0. The others are elastic:
+g + gap = excess, with the excess ≥ 0 and priced, so problem P always has a solution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import casadi as ca
+import numpy as np
+
+from qto_rhc_ros.plants.plant import Plant
+from qto_rhc_ros.solver.stage import Points, Rule
+
+# In seconds of cost, for each second spent one unit past the limit.
+LIMIT_PRICE = 1000.0
+RESERVE_PRICE = 5.0
+_REACH_PRICE = 1e5  # a ramped effort can't pass its reach, whatever a state limit would gain
+
+
+@dataclass(frozen=True)
+class _Side:
+    quantity: ca.SX
+    bound: ca.SX
+    unit: ca.SX
+    price: float = np.inf
+    span: ca.SX | None = None  # from the holding effort to the reach, for a side of the reserve
+
+
+class Limits:
+    """The sides for a plant. The first is T ≥ T_min, and the hard ones come before the elastic.
+
+    Attributes:
+        count: How many sides there are.
+        hard: How many of them are hard.
+        terms: From the problem's row: each side's bound, its unit, and each elastic one's price.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        rule: Rule,
+        speeds: np.ndarray,
+        reserve: bool,
+        problem: tuple[ca.SX, SimpleNamespace],
+    ) -> None:
+        """`speeds` are the states whose limits caution draws in."""
+        (row, p), n, m = problem, len(plant.states), len(plant.inputs)
+        end, stretch = ca.SX.sym("end", n), ca.SX.sym("stretch")
+        points = Points(ca.SX.sym("corner", n), ca.SX.sym("middle", n), ca.SX.sym("inputs", m))
+        sides = [_Side(-stretch, -p.shortest, p.duration), _Side(stretch, p.longest, p.duration)]
+        sides += _on_efforts(plant, end, points, reserve, p)
+        for places, mask in ((end, rule.at_ends), (points.corner, rule.at_corners)):
+            sides += _on_states(plant, places, mask, speeds, p)
+        sides += _on_constraints(plant, points, p)
+        sides.sort(key=lambda side: side.price < np.inf)
+        self.count, self.hard = len(sides), sum(side.price == np.inf for side in sides)
+        self._spans = [index for index, side in enumerate(sides) if side.span is not None]
+        self.terms = {
+            "bound": ca.vertcat(*(side.bound for side in sides)),
+            "unit": ca.vertcat(*(side.unit for side in sides)),
+            "price": ca.vertcat(ca.SX(0, 1), *(s.price / s.unit for s in sides[self.hard :])),
+            "span": ca.vertcat(ca.SX(0, 1), *(sides[index].span for index in self._spans)),
+        }
+        quantity, inner = ca.vertcat(*(side.quantity for side in sides)), points.column()
+        self._quantity = ca.Function("quantity", [end, stretch, inner, row], [quantity])
+        slopes = [ca.jacobian(quantity, by) for by in (end, stretch, inner)]
+        self._slopes = ca.Function("slopes", [inner, row], slopes)
+
+    def values(
+        self, end: ca.SX, stretch: ca.SX, points: Points, kept: ca.SX, p: SimpleNamespace
+    ) -> ca.SX:
+        """g, which is positive where a limit is passed. `kept` is the share of the reserve kept."""
+        g = self._quantity(end, stretch, points.column(), p.given) - p.bound
+        if self._spans:  # where none is kept, the reserve's limits lie out of the effort's reach
+            g[self._spans] -= ca.if_else(kept, 1 - kept * p.reserve, 2) * p.span
+        return g
+
+    def slopes(self, points: Points, p: SimpleNamespace) -> list[ca.SX]:
+        """The Jacobians of g by the end, the stretch and the column of points."""
+        return list(self._slopes(points.column(), p.given))
+
+
+def _on_efforts(
+    plant: Plant, end: ca.SX, points: Points, reserve: bool, p: SimpleNamespace
+) -> list[_Side]:
+    sides = []
+    for index in range(len(plant.inputs)):
+        effort, hold, unit = points.inputs[index], p.hold[index], p.input_scale[index]
+        for sign, reach in ((1, p.upper[index]), (-1, p.lower[index])):
+            if index in plant.ramped:
+                sides.append(_Side(sign * points.inputs[index], *[p.input_scale[index]] * 2))
+                state = plant.own_states + plant.ramped.index(index)
+                effort, hold, unit = end[state], p.target[state], (p.upper - p.lower)[index] / 2
+            price = _REACH_PRICE if index in plant.ramped else np.inf
+            sides.append(_Side(sign * effort, sign * reach, unit, price))
+            if reserve:
+                span = sign * (reach - hold)
+                sides.append(_Side(sign * effort, sign * hold, unit, RESERVE_PRICE, span))
+    return sides
+
+
+def _on_states(
+    plant: Plant, places: ca.SX, mask: np.ndarray, speeds: np.ndarray, p: SimpleNamespace
+) -> list[_Side]:
+    sides = []
+    for index in np.flatnonzero(mask[: plant.own_states]).tolist():
+        target = p.target[index]
+        used = (1 - p.margin) * (1 - p.caution / 2 if index in speeds else 1)
+        unit = ca.fmin(p.scale[index], p.state_max[index] - p.state_min[index])
+        for sign, own, limit in (
+            (1, plant.state_max, p.state_max),
+            (-1, plant.state_min, p.state_min),
+        ):
+            if np.isfinite(own[index]):
+                bound = target + used * (limit[index] - target)
+                sides.append(_Side(sign * places[index], sign * bound, unit, LIMIT_PRICE))
+    return sides
+
+
+def _on_constraints(plant: Plant, points: Points, p: SimpleNamespace) -> list[_Side]:
+    """A row's unit is its clearance at the goal, and what a move can change it by from there."""
+    if plant.constraints is None:
+        return []
+    rows = plant.constraints.function(points.middle, points.inputs, p.obstacles)
+    place, goal = ca.vertcat(points.middle, points.inputs), ca.vertcat(p.target, p.hold)
+    at_goal, slope = ca.substitute([rows, ca.jacobian(rows, place)], [place], [goal])
+    unit = ca.fabs(at_goal) + ca.fabs(slope) @ ca.vertcat(p.scale, p.input_scale) + 1e-9
+    bound = p.margin * ca.fmin(at_goal, 0)
+    return [_Side(rows[i], bound[i], unit[i], LIMIT_PRICE) for i in range(rows.numel())]
