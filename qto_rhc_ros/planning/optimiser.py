@@ -13,6 +13,7 @@ from qto_rhc_ros.codegen.program import Program
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import Pace, pace_at
+from qto_rhc_ros.planning.choice import rule_for, substeps_for
 from qto_rhc_ros.planning.clearance import Clearance
 from qto_rhc_ros.planning.drafts import scale_of
 from qto_rhc_ros.planning.grid import Grid
@@ -22,10 +23,8 @@ from qto_rhc_ros.planning.smoothing import smoothing
 from qto_rhc_ros.planning.solves import COLD_BARRIER, COLD_ITERATIONS, from_draft, from_plan
 from qto_rhc_ros.plants.loading import load_constrained_plant
 from qto_rhc_ros.plants.plant import Plant
-from qto_rhc_ros.solver.integration import Integrator
-from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics, is_fully_actuated
+from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics
 from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
-from qto_rhc_ros.solver.runge_kutta import RungeKutta
 from qto_rhc_ros.solver.transcription import Transcription
 from qto_rhc_ros.solver.workspace import workspace
 
@@ -41,7 +40,7 @@ class Optimiser:
     Attributes:
         pace: The plant's at the configured goal, with only the machine's own joints.
         rule: How an interval is integrated.
-        integrator: The Runge-Kutta rule for the plant, whichever `rule` is.
+        substeps: The Runge-Kutta steps that an interval takes, or would take.
     """
 
     def __init__(
@@ -54,13 +53,8 @@ class Optimiser:
         self.grid = Grid(config.sample_time, config.min_horizon)
         self.pace = pace = self.pace_at(plant, design.goal, design.effort)
         self.clearance = Clearance(plant)
-        # One step an interval, unless the plant is stiff or δ is long.
-        needed = 2 * config.sample_time * max(pace.decay / 2, pace.swing / 0.8)
-        substeps = min(max(math.ceil(needed), 1), 16)
-        self.integrator = Integrator(plant.dynamics, substeps)
-        self.rule = (
-            InverseDynamics(plant) if is_fully_actuated(plant) else RungeKutta(plant, substeps)
-        )
+        self.substeps = substeps_for(pace, config.sample_time)
+        self.rule = rule_for(plant, self.substeps)
 
         W, R = config.cost.state_weights, config.cost.effort_weights
         diagonal = not (np.triu(W, 1).any() or np.triu(R, 1).any())
@@ -182,12 +176,12 @@ class Optimiser:
         else:
             count, fastest = (
                 _INTERVALS,
-                max(pace.swing / 0.4, pace.decay) / self.integrator.substeps,
+                max(pace.swing / 0.4, pace.decay) / self.substeps,
             )
         return horizon / min(max(count, horizon * fastest), _MOST_INTERVALS)
 
     def is_stretched(self, horizon: float, plan: Plan) -> bool:
-        """Whether a solve has made a grid up to `horizon` so much longer that it needs a new one."""
+        """Whether a solve has made a grid up to `horizon` so long that it needs a new one."""
         tail = max(horizon - self.grid.head_end, 2 * self.grid.sample_time)
         return plan.horizon - self.grid.head_end > _REGRID_STRETCH * tail
 
@@ -212,7 +206,7 @@ class Optimiser:
         )  # fmt: skip
         if move is not loaded.get("move"):
             n, loaded["move"] = len(move.target), move
-            calm, gentleness = smoothing(plant, self.pace, move)
+            calm, gentleness = smoothing(plant, move, isinstance(self.rule, InverseDynamics))
             self._write(target=move.target, scale=move.scale[:n], duration=move.duration)
             self._write(input_scale=move.scale[n + 1 :], calm=calm, gentleness=gentleness)
         if design is not loaded.get("design"):

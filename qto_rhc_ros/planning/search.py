@@ -25,6 +25,7 @@ from qto_rhc_ros.planning.plan import Draft, Plan
 from qto_rhc_ros.planning.problem import Problem
 from qto_rhc_ros.planning.reserve import with_approach
 from qto_rhc_ros.planning.second_core import both
+from qto_rhc_ros.solver.integration import is_large
 from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics
 from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
 
@@ -50,12 +51,13 @@ class Search:
 
     def __init__(self, optimiser: Optimiser) -> None:
         self._optimiser = optimiser
+        self._is_large = is_large(optimiser.plant.model)
         self._box = optimiser.config.adaptation.box
 
     @functools.cached_property
     def _meetings(self) -> Meetings:
         optimiser = self._optimiser
-        velocities, substeps = optimiser.pace.velocities, optimiser.integrator.substeps
+        velocities, substeps = optimiser.pace.velocities, optimiser.substeps
         return Meetings(optimiser.plant, velocities, optimiser.clearance, substeps)
 
     def best_plan(self, asked: Problem, known: Plan | None = None) -> Plan | None:
@@ -114,7 +116,7 @@ class Search:
         hold = optimiser.design_of(problem).effort
         for way in ways:
             smooth = functools.partial(smooth_path, pace, problem.start, way, hold)
-            if timing.load(smooth(horizon)) > _STRONG and not optimiser.integrator.large:
+            if timing.load(smooth(horizon)) > _STRONG and not self._is_large:
                 return None
             paths = (smooth(horizon * _SLOWER**rung) for rung in range(1, _RUNGS))
             path = next(filter(timing.is_slow_enough, paths), smooth(2 * horizon))
@@ -155,7 +157,7 @@ class Search:
         self, found: list[Plan], problem: Problem, pace: Pace, schedule: Schedule, rounds: int
     ) -> list[Plan]:
         """`found` with its rivals. A large model gets few: each takes a hundred times as long."""
-        shares, rounds = (_RIVALS[:4], 1) if self._optimiser.integrator.large else (_RIVALS, rounds)
+        shares, rounds = (_RIVALS[:4], 1) if self._is_large else (_RIVALS, rounds)
 
         def half(first: int) -> list[Plan]:
             plans = found[:1]

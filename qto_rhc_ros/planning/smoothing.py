@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.planning.plan import Move
 from qto_rhc_ros.plants.plant import Plant
 
@@ -18,22 +17,16 @@ _GENTLE = 1e-4  # on its acceleration; more would round the corners of the slowe
 _STEADY = 1e-3  # on the rate of an effort, at its limit
 
 
-def smoothing(plant: Plant, pace: Pace, move: Move) -> tuple[np.ndarray, np.ndarray]:
-    """The prices on the squares of (x, u), and on those of a mechanism's accelerations."""
+def smoothing(plant: Plant, move: Move, is_arm: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The prices on the squares of (x, u), and on those of an arm's accelerations."""
     n, m = len(plant.states), len(plant.inputs)
     calm, gentleness = np.zeros(n + m), np.zeros(m)
     for index in plant.ramped:
         calm[n + index] = _STEADY / move.scale[n + 1 + index] ** 2
-    if has_motors_only(plant, pace):
-        joints = pace if plant.mechanism is None else plant.mechanism
+    if is_arm and (joints := plant.mechanism):
         per_travel = move.scale[joints.positions] ** -2
         gentleness = _GENTLE * (move.duration**2 / 4) ** 2 * per_travel
         if m > 1:
             calm[joints.positions] = _DIRECT * per_travel
             calm[joints.velocities] = _DIRECT * move.duration**2 * per_travel
     return calm, gentleness
-
-
-def has_motors_only(plant: Plant, pace: Pace) -> bool:
-    """Whether the machine consists of joints, and has as many inputs as those."""
-    return 2 * len(pace.positions) == plant.own_states == 2 * len(plant.inputs)

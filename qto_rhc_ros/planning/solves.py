@@ -10,7 +10,7 @@ import math
 from qto_rhc_ros.codegen.program import Memory
 from qto_rhc_ros.planning.grid import shift
 from qto_rhc_ros.planning.reserve import LAST_PART
-from qto_rhc_ros.solver.newton import TOLERANCE, minimise
+from qto_rhc_ros.solver.newton import TOLERANCE, minimise, pose
 from qto_rhc_ros.solver.workspace import centre, inherit, measure, publish
 
 COLD_BARRIER, COLD_ITERATIONS = 0.02, 100
@@ -74,6 +74,7 @@ def _load(
     w.given.longest = _LONGEST_STRETCH * max(w.given.stretch, 2 * delta)
     w.given.last_part = 0 if w.given.caution else horizon - LAST_PART * w.given.duration
     w.given.approach = horizon - approach
+    pose(w, barrier)
     inherit(w, count, old_count, delta)
     return float(horizon)
 

@@ -19,6 +19,11 @@ _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _LARGE_MODEL = 400  # instructions; a larger model is called, not copied into its callers
 
 
+def is_large(dynamics: ca.Function) -> bool:
+    """Whether a model is dear to evaluate, as that of three joints is."""
+    return bool(dynamics.n_instructions() > _LARGE_MODEL)
+
+
 @dataclass(frozen=True)
 class Interval:
     """Where an interval ends and what it costs. Jacobians are by (x, u, h), h being its length.
@@ -42,12 +47,11 @@ class Integrator:
     def __init__(self, dynamics: ca.Function, substeps: int = 1) -> None:
         self.states, self.inputs = dynamics.size1_in(0), dynamics.size1_in(1)
         self.substeps = substeps
-        self.large = dynamics.n_instructions() > _LARGE_MODEL
         x, u = ca.SX.sym("x", self.states), ca.SX.sym("u", self.inputs)
         costate = ca.SX.sym("costate", self.states)
         self.parameters = p = ca.SX.sym("p", dynamics.size1_in(2) if dynamics.n_in() > 2 else 0)
         rate, both = ca.densify(dynamics(*[x, u, p][: dynamics.n_in()])), ca.vertcat(x, u)
-        options = {"cse": True, "never_inline": self.large}
+        options = {"cse": True, "never_inline": is_large(dynamics)}
         self._rate = ca.Function("rate", [x, u, p], [rate], options)
         self._slope = ca.Function("slope", [x, u, p], [rate, ca.jacobian(rate, both)], options)
         self._both, self._arguments, self._options = both, [x, u, costate, p], options

@@ -31,7 +31,9 @@ def is_fully_actuated(plant: Plant) -> bool:
 
 
 class InverseDynamics:
-    """A `Rule`, for a plant that `is_fully_actuated`. Its s are the efforts that the joints need."""
+    """A `Rule`, for a plant that `is_fully_actuated`. Its s are the efforts the joints need."""
+
+    holds_inputs = False
 
     def __init__(self, plant: Plant) -> None:
         assert plant.mechanism is not None

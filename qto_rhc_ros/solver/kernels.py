@@ -53,7 +53,7 @@ def _centre(form: Transcription) -> ca.Function:
     sides = form.limits.values(after.x, node.stretch, points, grid.reserve, p)
     g, price = form.elastic(sides), p.price
     smaller = mu / price * (1 + 2 * mu / (ca.hypot(price * g, 2 * mu) + price * ca.fabs(g)))
-    inside = ca.fmax(-sides[2:hard], ca.fmin(settings[1], _WELL_INSIDE) * p.unit[2:hard])
+    inside = ca.fmax(-sides[2:hard, 0], ca.fmin(settings[1], _WELL_INSIDE) * p.unit[2:hard, 0])
     node.gap = ca.vertcat(-sides[:2], inside, smaller + ca.fmax(-g, 0))
     node.excess, node.limit = smaller + ca.fmax(g, 0), mu / node.gap
     return ca.Function("centre", [*arguments, settings], [form.node.pack(**vars(node))])

@@ -1,7 +1,8 @@
 """The limits of an interval, each as one side: a quantity that stays below a bound.
 
-Sides on the horizon and on the inputs are hard: g + gap = 0, with gap ≥ 0. The others are elastic:
-g + gap = excess, with the excess ≥ 0 and priced, so problem P always has a solution.
+Bounds on the variables themselves are hard: g + gap = 0, with gap ≥ 0. The others are elastic:
+g + gap = excess, with the excess ≥ 0 and priced, so problem P always has a solution. An effort
+that is not a variable has the price `overdraft`, which ends far above that of a state limit.
 """
 
 from __future__ import annotations
@@ -18,7 +19,6 @@ from qto_rhc_ros.solver.stage import Points, Rule
 # In seconds of cost, for each second spent one unit past the limit.
 LIMIT_PRICE = 1000.0
 RESERVE_PRICE = 5.0
-_REACH_PRICE = 1e5  # a ramped effort can't pass its reach, whatever a state limit would gain
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class _Side:
     quantity: ca.SX
     bound: ca.SX
     unit: ca.SX
-    price: float = np.inf
+    price: ca.SX | float | None = None  # None for a hard side
     span: ca.SX | None = None  # from the holding effort to the reach, for a side of the reserve
 
 
@@ -52,12 +52,12 @@ class Limits:
         end, stretch = ca.SX.sym("end", n), ca.SX.sym("stretch")
         points = Points(ca.SX.sym("corner", n), ca.SX.sym("middle", n), ca.SX.sym("inputs", m))
         sides = [_Side(-stretch, -p.shortest, p.duration), _Side(stretch, p.longest, p.duration)]
-        sides += _on_efforts(plant, end, points, reserve, p)
+        sides += _on_efforts(plant, end, points, rule.holds_inputs, reserve, p)
         for places, mask in ((end, rule.at_ends), (points.corner, rule.at_corners)):
             sides += _on_states(plant, places, mask, speeds, p)
         sides += _on_constraints(plant, points, p)
-        sides.sort(key=lambda side: side.price < np.inf)
-        self.count, self.hard = len(sides), sum(side.price == np.inf for side in sides)
+        sides.sort(key=lambda side: side.price is not None)
+        self.count, self.hard = len(sides), sum(side.price is None for side in sides)
         self._spans = [index for index, side in enumerate(sides) if side.span is not None]
         self.terms = {
             "bound": ca.vertcat(*(side.bound for side in sides)),
@@ -85,17 +85,19 @@ class Limits:
 
 
 def _on_efforts(
-    plant: Plant, end: ca.SX, points: Points, reserve: bool, p: SimpleNamespace
+    plant: Plant, end: ca.SX, points: Points, is_held: bool, reserve: bool, p: SimpleNamespace
 ) -> list[_Side]:
-    sides = []
+    sides, on_input = [], None if is_held else p.overdraft
     for index in range(len(plant.inputs)):
         effort, hold, unit = points.inputs[index], p.hold[index], p.input_scale[index]
         for sign, reach in ((1, p.upper[index]), (-1, p.lower[index])):
             if index in plant.ramped:
-                sides.append(_Side(sign * points.inputs[index], *[p.input_scale[index]] * 2))
+                sides.append(
+                    _Side(sign * points.inputs[index], *[p.input_scale[index]] * 2, on_input)
+                )
                 state = plant.own_states + plant.ramped.index(index)
                 effort, hold, unit = end[state], p.target[state], (p.upper - p.lower)[index] / 2
-            price = _REACH_PRICE if index in plant.ramped else np.inf
+            price = p.overdraft if index in plant.ramped else on_input
             sides.append(_Side(sign * effort, sign * reach, unit, price))
             if reserve:
                 span = sign * (reach - hold)

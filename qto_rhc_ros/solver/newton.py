@@ -18,6 +18,8 @@ _SAFE_FORECAST = 0.1  # or as a share of T times the multiplier of T ≥ T_min
 _BARRIER_FALL = 8.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e12
 _HALVINGS = 12
+_OVERDRAFT = 1e5  # the last price of an effort beyond its reach: 100 times a state limit's
+_OVERDRAFT_RISE = 1.3  # the power of the barrier's fall by which it rises, from about 10
 _NEVER = math.inf
 _WANDERING = 6  # iterations at one barrier weight
 _STEADYING = 0.01  # the damping that then builds up
@@ -74,11 +76,24 @@ def minimise(
             if cost - w.result.complementarity > ceiling:
                 return False
             barrier, level, spent, entries = max(barrier / _BARRIER_FALL, last), cost, 0, 1
+            pose(w, barrier)
+            measure(w, count, 0)
+            cost = w.result.price
         if length * w.sweeps[count].reach < 0.3:  # the model was poor: stay closer next time
             damping = max(4 * damping, _LEAST_DAMPING)
         else:
             damping = damping / 4 if damping > 100 * _LEAST_DAMPING else 0.0
     return False
+
+
+def pose(w: Memory, barrier: float) -> None:
+    """Makes `problem` from `given`.
+
+    While the barrier is high, it is cheap to ask for more effort than there is. So a draft that
+    does is still a fair start, and it is driven inside as the barrier falls.
+    """
+    w.given.overdraft = _OVERDRAFT * pow(TOLERANCE / barrier, _OVERDRAFT_RISE)
+    w.pose(w.given, w.problem)
 
 
 def _direction(w: Memory, count: int, mu: float, damping: float) -> float:

@@ -17,6 +17,8 @@ from qto_rhc_ros.solver.stage import Expansion, Points, Stage, cost_rates, middl
 class RungeKutta:
     """A `Rule`."""
 
+    holds_inputs = True
+
     def __init__(self, plant: Plant, substeps: int) -> None:
         self._integrator = Integrator(plant.model, substeps)
         self.at_ends = self.at_corners = np.ones(len(plant.states), dtype=bool)

@@ -67,8 +67,10 @@ class Rule(Protocol):
     Attributes:
         at_ends: For each state, whether its limits are to be checked at an interval's end.
         at_corners: Likewise, at its corner.
+        holds_inputs: Whether its controls are the plant's inputs.
     """
 
+    holds_inputs: bool
     at_ends: np.ndarray
     at_corners: np.ndarray
 

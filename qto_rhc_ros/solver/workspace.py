@@ -38,8 +38,7 @@ def workspace(form: Transcription) -> tuple[dict[str, tuple[Layout, int]], list[
 
 
 def inherit(w: Memory, count: int, old_count: int, sample_time: float) -> None:
-    """Poses the problem, and carries the plan in `answer` over to `nodes` on the grid `times`."""
-    w.pose(w.given, w.problem)
+    """Carries the plan in `answer` over to `nodes` on the grid `times`."""
     old = 0
     for k in range(count):
         at = w.times[k].at + min(sample_time, w.times[k + 1].at - w.times[k].at) / 2

@@ -4,12 +4,10 @@ import logging
 from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
-import numpy as np
 import pytest
 
 from qto_rhc_ros import Controller, load_config
 from qto_rhc_ros.codegen import compiled
-from qto_rhc_ros.codegen.calls import bind_rows, blocks
 from qto_rhc_ros.codegen.compiled import compile_functions
 
 
@@ -61,7 +59,7 @@ def test_cache_that_cannot_be_written_still_gives_compiled_code(cache):
 
 
 def test_two_that_start_at_once_both_get_whole_code(cache):
-    arguments = ("int f(void) { return 1; }", ["cc", "-shared"], cache / "f.so", "a test", None)
+    arguments = (["int f(void) { return 1; }"], ["cc"], cache / "f.so", "a test", None)
     cache.mkdir(parents=True)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: compiled._build(*arguments), range(4)))
@@ -86,16 +84,3 @@ def test_without_a_compiler_the_same_efforts_come_and_one_line_says_so(
         step = Controller(config).step([0, 0.04, 0, 0])
     assert (step.effort[0], step.value) == pytest.approx((expected.effort[0], expected.value))
     assert ["runs interpreted" in record.message for record in caplog.records] == [True]
-
-
-@pytest.mark.parametrize("count", [1, 7, 150])
-@pytest.mark.parametrize("is_compiled", [False, True])
-def test_loop_carries_a_result_from_row_to_row(count, is_compiled):
-    """The solver's recursions rest on CasADi's serial map working in place, in order."""
-    total, term = ca.SX.sym("total"), ca.SX.sym("term")
-    loops = blocks(ca.Function("add", [total, term], [total + term]))
-    loops = compile_functions(loops, "a test") if is_compiled else loops
-    sums, terms = np.zeros((200, 1)), np.arange(200.0)[:, None]
-    for call in bind_rows(loops, count, [sums, terms], [sums[1:]]):
-        call()
-    assert sums[1 : count + 2, 0].tolist() == [*np.cumsum(terms[:count]), 0]

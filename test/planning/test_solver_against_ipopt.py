@@ -6,9 +6,10 @@ import pytest
 
 from qto_rhc_ros import load_config
 from qto_rhc_ros.control.law import ControlLaw
-from qto_rhc_ros.planning.reserve import LAST_PART, RESERVE_PRICE
+from qto_rhc_ros.planning.reserve import LAST_PART
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 from qto_rhc_ros.solver.kernels import ON_APPROACH
+from qto_rhc_ros.solver.limits import RESERVE_PRICE
 
 RAIL = {"plant.state_min": [-0.4] + [-np.inf] * 3, "plant.state_max": [0.4] + [np.inf] * 3}
 

@@ -1,5 +1,7 @@
 """The Python interface: bad states, bad goals, and solves that fail."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +12,7 @@ from benchmarks.loops import run_loop
 from qto_rhc_ros import Controller, QtoRhcError, load_config
 from qto_rhc_ros.control.step import Source
 from qto_rhc_ros.errors import PlanningError
-from qto_rhc_ros.solver.newton import Newton
+from qto_rhc_ros.planning.optimiser import Optimiser
 
 
 @pytest.fixture
@@ -89,13 +91,13 @@ def test_when_every_later_solve_fails_the_first_plan_and_lq_still_get_it_up(monk
 
 
 def test_failed_solve_is_no_guess_for_the_next(controller, monkeypatch):
-    def spoil(self, passes, *_):
-        passes.nodes[...] = passes.trial[...] = passes.step[...] = np.nan
-        return False
+    def spoilt(self, problem, plan, elapsed, follow=Optimiser.follow):
+        return follow(self, dataclasses.replace(problem, rho=np.nan), plan, elapsed)
 
     first = controller.step([-np.pi, 0])
     with monkeypatch.context() as patch:
-        patch.setattr(Newton, "solve", spoil)
+        patch.setattr(Optimiser, "follow", spoilt)
+        patch.setattr(Optimiser, "solve", lambda *_: None)
         assert controller.step([-3.1412, 0.015]).source is Source.TRACKING
     step = controller.step([-3.1401, 0.03])
     assert step.source is Source.PLAN
