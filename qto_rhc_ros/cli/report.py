@@ -27,6 +27,8 @@ from qto_rhc_ros.report.page import page, report_headlines
 from qto_rhc_ros.report.style import render
 from qto_rhc_ros.report.view import View, make_view
 
+_CODE = ("plant.model", "plant.constraints", "plant.xacro_args")  # never run on a record's word
+
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     """Write the report. A run that did not settle still gives one, and the status 0."""
@@ -41,7 +43,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     if arguments.png is not None:
         _make_folder(Path(arguments.png))
 
-    trusted = arguments.config is not None or "plant.model" in overrides(arguments)
+    trusted = arguments.config is not None or _code_is_given(record, overrides(arguments))
     comparison = compare(record, trusted, terminal.progress)
     view = make_view(record, comparison, arguments.tolerance or TOLERANCE)
     lines = report_headlines(view)
@@ -65,7 +67,7 @@ def _read(arguments: Namespace) -> RunRecord:
     given = None
     if arguments.config is not None:
         given = run_parameters(load_config(arguments.config, changes))
-        changes["plant.model"] = given["plant.model"]
+        changes |= {name: given.get(name) for name in _CODE}
     if is_bag(arguments.run):
         record = read_bag(arguments.run, given, arguments.topic)
     else:
@@ -74,9 +76,15 @@ def _read(arguments: Namespace) -> RunRecord:
         return record
     if given is not None:
         _require_same_names(record, given, arguments.run)
-    parameters = run_parameters(config_from_parameters({**record.parameters, **changes}))
+    trusted = given is not None or _code_is_given(record, changes)
+    parameters = run_parameters(config_from_parameters({**record.parameters, **changes}), trusted)
     _require_same_names(record, parameters, arguments.run)
     return replace(record, parameters=parameters)
+
+
+def _code_is_given(record: RunRecord, changes: Mapping[str, Any]) -> bool:
+    """Whether --set names the model, and whatever else the record would have run."""
+    return all(name in changes for name in _CODE if name in record.parameters)
 
 
 def _require_same_names(record: RunRecord, parameters: Mapping[str, Any], path: str) -> None:

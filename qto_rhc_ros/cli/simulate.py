@@ -13,7 +13,7 @@ from qto_rhc_ros.errors import QtoRhcError, RecordError
 from qto_rhc_ros.records.output_file import check_writable
 from qto_rhc_ros.records.record import Row, RunRecord, write_record
 from qto_rhc_ros.records.summary import TOLERANCE, summarise
-from qto_rhc_ros.report.headlines import Headline, as_text, headlines
+from qto_rhc_ros.report.headlines import Headline, as_text, belief_headlines, headlines
 from qto_rhc_ros.simulation.closed_loop import simulate
 
 
@@ -42,7 +42,8 @@ def run(
     summary = summarise(record, arguments.tolerance or TOLERANCE)
     if out is not None:
         write_record(record, out)
-    terminal.result(as_text(headlines(summary) + ([Headline("record", out)] if out else [])))
+    lines = headlines(summary) + belief_headlines(record)
+    terminal.result(as_text(lines + ([Headline("record", out)] if out else [])))
     return 0 if summary.settled else 1
 
 

@@ -50,7 +50,7 @@ def _parameters(contents: BagContents, given: Mapping[str, Any] | None) -> Mappi
     if not ours:
         raise RecordError(f"the bag does not hold the controller's parameters; {advice}")
     try:
-        return run_parameters(config_from_parameters(ours, Path.cwd()))
+        return run_parameters(config_from_parameters(ours, Path.cwd()), trusted=False)
     except ConfigError as error:
         raise RecordError(f"the bag's parameters are not enough; {advice}. {error}") from error
 

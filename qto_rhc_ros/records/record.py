@@ -21,7 +21,7 @@ from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import ModelError, RecordError
 from qto_rhc_ros.estimation.belief import Belief
-from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.loading import load_plant, runs_code
 from qto_rhc_ros.plants.urdf.document import is_urdf
 from qto_rhc_ros.plants.urdf.robot import load_robot
 from qto_rhc_ros.plants.urdf.tree import JointType
@@ -115,12 +115,15 @@ class RunRecord:
             yield Row(*fields)
 
 
-def run_parameters(config: Config) -> dict[str, Any]:
+def run_parameters(config: Config, trusted: bool = True) -> dict[str, Any]:
     """Return the flat parameters of a record: those of `config`, and a URDF's own angles.
 
-    With them a record can be judged on a machine that lacks the URDF.
+    With them a record can be judged on a machine that lacks the URDF. A xacro file is code, and
+    is read only if `config` is `trusted`.
     """
     parameters = to_parameters(config)
+    if runs_code(config.plant) and not trusted:
+        return parameters
     with contextlib.suppress(ModelError):
         joints = load_robot(config.plant).joints if is_urdf(config.plant.model) else ()
         if any(joint.type is JointType.CONTINUOUS for joint in joints):

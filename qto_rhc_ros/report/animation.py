@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from qto_rhc_ros.report.poses import poses
+from qto_rhc_ros.report.poses import Scene, scene
 from qto_rhc_ros.report.view import View
 
 _FRAMES = (240, 1500)  # at least and at most
@@ -21,8 +21,8 @@ def animation(view: View) -> str:
     """Return the player's HTML. Without scripts it shows the first pose and the goal."""
     start, end = view.run.time[[0, -1]]
     times = np.linspace(start, end, int(np.clip((end - start) * _FRAMES_PER_SECOND, *_FRAMES)))
-    lines = np.rint(poses(view, times) * _SIZE).astype(int)
-    width, height = lines.max(axis=(0, 1, 2))
+    drawing = scene(view, times)
+    lines, (width, height) = (np.rint(v * _SIZE).astype(int) for v in (drawing.lines, drawing.size))
     lines[..., 1] = height - lines[..., 1]
     rows = np.searchsorted(view.run.time, times, side="right") - 1
     record, has_tip = view.record, view.comparison.skeleton is not None
@@ -52,6 +52,7 @@ def animation(view: View) -> str:
     data = json.dumps(frames, separators=(",", ":")).replace("<", "\\u003c")
     return f"""<div class="player">
 <svg viewBox="{box}" role="img" aria-label="The machine in motion">
+{_obstacles(drawing)}
 <path id="goal" d="{_path(lines[-1])}"/><path id="pose" d="{_path(lines[0])}"/>{tip}</svg>
 <dl><dt>time (s)</dt><dd id="clock"></dd>{readings}</dl>
 <div class="controls"><button id="play" type="button">Play</button>
@@ -64,9 +65,21 @@ def animation(view: View) -> str:
 def animation_caption(view: View) -> str:
     """Return what the drawing shows."""
     if view.comparison.skeleton is not None:
-        return "The green shape is the goal."
+        has_obstacles = view.record.parameters.keys() & {"workspace.floor", "workspace.spheres"}
+        return "The green shape is the goal." + " Obstacles are orange." * bool(has_obstacles)
     names = ", ".join(view.record.states[index] for index in view.positions())
     return f"The machine's shape is not known, so these are gauges of {names}. Green is the goal."
+
+
+def _obstacles(drawing: Scene) -> str:
+    height = drawing.size[1]
+    shapes = [
+        f'<circle cx="{x * _SIZE:.0f}" cy="{(height - y) * _SIZE:.0f}" r="{r * _SIZE:.0f}"/>'
+        for x, y, r in drawing.balls
+    ]
+    corners = " ".join(f"{x * _SIZE:.0f},{(height - y) * _SIZE:.0f}" for x, y in drawing.floor)
+    shapes += [f'<polygon points="{corners}"/>'] * bool(corners)
+    return f'<g id="obstacles">{"".join(shapes)}</g>' * bool(shapes)
 
 
 def _path(pose: np.ndarray) -> str:

@@ -13,11 +13,9 @@ from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.control.reference import time_optimal_plan
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.errors import ModelError, QtoRhcError
-from qto_rhc_ros.plants.builtin import BUILTINS
 from qto_rhc_ros.plants.geometry import Skeleton, load_skeleton, units
-from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.plants.loading import load_constrained_plant, runs_code
 from qto_rhc_ros.plants.plant import Plant
-from qto_rhc_ros.plants.urdf.document import is_urdf
 from qto_rhc_ros.records.record import RunRecord
 from qto_rhc_ros.records.summary import first_command
 from qto_rhc_ros.simulation.machine import SimulatedMachine
@@ -52,17 +50,17 @@ class Comparison:
 def compare(record: RunRecord, trusted: bool, progress: Callable[[str], None]) -> Comparison:
     """Compute Ω, the time-optimal move and the LQ run from the start of `record`.
 
-    A record is data from anywhere, so a Python model that it names is run only if `trusted`.
+    A record is data from anywhere, so Python or xacro that it names is run only if `trusted`.
     """
     found = Comparison()
     missing = "Ω, the time-optimal move and the LQ run are left out"
     try:
         progress("Loading the model")
         config = config_from_parameters(record.parameters)
-        model = config.plant.model
-        if not (trusted or model in BUILTINS or is_urdf(model)):
-            raise ModelError(f"The model {model} is Python code, which a record alone never runs.")
-        plant = load_plant(config.plant)
+        if runs_code(config.plant) and not trusted:
+            code = config.plant.constraints or config.plant.model
+            raise ModelError(f"{code} is code, which a record alone never runs.")
+        plant = load_constrained_plant(config)
         found = Comparison(plant, load_skeleton(config.plant), units(config.plant))
         design = design_goal(plant, config)
         found = replace(found, design=design)

@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 
 from qto_rhc_ros.records.summary import goal_error
 from qto_rhc_ros.report import panels, style
+from qto_rhc_ros.report.clearance import clearance, has_constraints
 from qto_rhc_ros.report.phase_plane import phase_plane
+from qto_rhc_ros.report.trust import has_trust, trust
 from qto_rhc_ros.report.view import View
 
 _MODE_COLOURS = {
@@ -22,6 +24,8 @@ _MODE_COLOURS = {
     "holding": style.BLUE,
     "tracking": style.SKY,
     "lq": style.PURPLE,
+    "probing": style.SKY,
+    "stopped": style.INK,
     "fault": style.RED,
 }
 _MAX_MODES = 12
@@ -47,21 +51,9 @@ def _fastest(view: View) -> panels.Other:
     return view.comparison.time_optimal, panels.TIME_OPTIMAL
 
 
-def _panel_grid(count: int, columns: int) -> Any:
-    """Return axes that share the time, in one column or in two."""
-    rows = -(-count // columns)
-    axes = style.grid(rows, columns, 2.6 if rows == 1 else 2.0 if rows < 4 else 1.75)
-    if count % columns:  # the last panel takes the whole row
-        axes[-1, 1].remove()
-        axes[-1, 0].set_subplotspec(axes[-1, 0].get_gridspec()[-1, :])
-        for ax in axes[-2]:
-            ax.tick_params(labelbottom=True)
-    return axes
-
-
 def _efforts(view: View) -> Figure:
     count = len(view.record.inputs)
-    axes = _panel_grid(count, 1 if count < 4 else 2)
+    axes = style.time_grid(count, 1 if count < 4 else 2)
     for index in range(count):
         panels.effort(axes.flat[index], view, panels.whole(view), index, _fastest(view))
     return style.with_legend(axes)
@@ -71,21 +63,21 @@ def _states(view: View) -> Figure:
     names = view.record.states
     paired = [i for pair in view.phase_pairs() for i in pair]
     order = list(dict.fromkeys([*paired, *range(len(names))]))
-    axes = _panel_grid(len(order), 1 if len(order) < 4 else 2)
+    axes = style.time_grid(len(order), 1 if len(order) < 4 else 2)
     for ax, index in zip(axes.flat, order, strict=False):
         panels.state(ax, view, panels.whole(view), index, _fastest(view))
     return style.with_legend(axes)
 
 
 def _value(view: View) -> Figure:
-    axes = _panel_grid(2, 1)
+    axes = style.time_grid(2, 1)
     panels.value_and_epsilon(axes[0, 0], view, panels.whole(view))
     panels.rho(axes[1, 0], view, panels.whole(view))
     return style.with_legend(axes)
 
 
 def _horizon(view: View) -> Figure:
-    axes = _panel_grid(2, 1)
+    axes = style.time_grid(2, 1)
     panels.horizon(axes[0, 0], view, panels.whole(view))
     panels.fall(axes[1, 0], view, panels.whole(view))
     return style.with_legend(axes)
@@ -113,7 +105,7 @@ def _hand_over_window(view: View) -> panels.Window | None:
 def _hand_over(view: View) -> Figure:
     window = _hand_over_window(view) or panels.whole(view)
     count = len(view.record.inputs)
-    axes = _panel_grid(count + 1 + 3 * _has_value(view), 2)
+    axes = style.time_grid(count + 1 + 3 * _has_value(view), 2)
     for index in range(count):
         panels.effort(axes.flat[index], view, window, index, _fastest(view))
     panels.distance(axes.flat[count], view, window, (None, {}))
@@ -131,7 +123,7 @@ def _against_lq(view: View) -> Figure:
     if len(positions) == len(inputs):  # each joint's effort beside its position
         drawings = [drawing for row in inputs for drawing in drawings[row :: len(inputs)]]
     count = len(drawings) + 1
-    axes = _panel_grid(count, 1 if count < 4 else 2)
+    axes = style.time_grid(count, 1 if count < 4 else 2)
     for ax, (draw, index) in zip(axes.flat, drawings, strict=False):
         draw(ax, view, window, index, lq)
     panels.distance(axes.flat[count - 1], view, window, lq)
@@ -139,7 +131,7 @@ def _against_lq(view: View) -> Figure:
 
 
 def _step_times(view: View) -> Figure:
-    axes = _panel_grid(1, 1)
+    axes = style.time_grid(1, 1)
     panels.step_times(axes[0, 0], view, panels.whole(view))
     return style.with_legend(axes)
 
@@ -151,7 +143,13 @@ def _modes(view: View) -> Figure:
     ax = style.grid(1, 1, 0.3 * len(modes))[0, 0]
     for row, mode in enumerate(modes):
         colour = _MODE_COLOURS.get(mode, style.INK)
-        ax.broken_barh(panels.spans(view, mode), (row - 0.35, 0.7), color=colour, lw=0.6, zorder=3)
+        ax.broken_barh(
+            panels.stretches(view, view.record.mode == mode),
+            (row - 0.35, 0.7),
+            color=colour,
+            lw=0.6,
+            zorder=3,
+        )
     ax.set_yticks(range(len(modes)), [style.plain(mode, 20) for mode in modes])
     ax.set_ylim(len(modes) - 0.4, -0.6)
     panels.finish(ax, view, panels.whole(view), "")
@@ -177,6 +175,23 @@ _CHARTS = (
         "The band is the box B about the goal. Angles are drawn without jumps, and moved by whole "
         "turns so that the run ends nearest to the goal.",
         _states,
+    ),
+    Chart(
+        "obstacles",
+        "Obstacles",
+        "How far the machine stays from each obstacle; below zero it is inside. For the floor and "
+        "the balls that is metres from a link's surface, and else the constraint's own value.",
+        clearance,
+        has_constraints,
+    ),
+    Chart(
+        "trust",
+        "Trust in the model",
+        "At a trust of 1, plans are time-optimal. When the machine departs from the model, the "
+        "controller gives up speed for margin, down to the LQ law at 0. Below are the values "
+        "that it learnt while running.",
+        trust,
+        has_trust,
     ),
     Chart(
         "phase_plane",

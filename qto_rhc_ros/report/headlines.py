@@ -5,7 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from qto_rhc_ros.estimation.belief import Belief
+from qto_rhc_ros.records.record import RunRecord
 from qto_rhc_ros.records.summary import FINE_TOLERANCE, Summary
+
+_FULL_TRUST = 0.995  # would print as 1.00
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,29 @@ def headlines(summary: Summary) -> list[Headline]:
         )
         lines.append(Headline("step time", _milliseconds(steps.median), spread))
     return lines
+
+
+def belief_headlines(record: RunRecord) -> list[Headline]:
+    """Return the trust in the model if it ever fell, with its warning, and what was learnt."""
+    belief, lines = record.belief, []
+    if len(known := np.flatnonzero(np.isfinite(belief.trust))):
+        lowest, warnings = belief.trust[known].min(), list(filter(None, belief.warning))
+        if lowest < _FULL_TRUST or warnings:
+            remark = f"at its lowest; {belief.trust[known[-1]]:.2f} at the end"
+            remark += f". {_printable(warnings[-1]).rstrip('.')}" if warnings else ""
+            lines.append(Headline("trust in model", f"{lowest:.2f}", remark))
+        last = belief.at(known[-1]) or Belief()
+        for label, values in (("learnt", last.learnt), ("also found", last.found)):
+            if values:
+                text = ", ".join(f"{name} {value:.4g}" for name, value in values.items())
+                lines.append(Headline(label, _printable(text)))
+        if last.outliers:
+            lines.append(Headline("wild samples", str(last.outliers), "dropped"))
+    return lines
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def settling_remark(tolerance: float, time_to_settle_finely: float | None) -> str:

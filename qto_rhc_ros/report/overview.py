@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon
 
 from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.report import panels, style
 from qto_rhc_ros.report.headlines import seconds
-from qto_rhc_ros.report.poses import has_poses, poses
+from qto_rhc_ros.report.poses import has_poses, scene
 from qto_rhc_ros.report.view import View
 
 _MOMENTS = 9
@@ -70,14 +71,18 @@ def _film_strip(ax: Axes, view: View) -> None:
     """Draw the machine at even steps until it has settled, with its tip's path in between."""
     end = (view.summary.settled and view.summary.time_to_settle) or view.run.time[-1]
     times = np.linspace(0, end, (_MOMENTS - 1) * _TRAIL_POINTS + 1)
-    lines = poses(view, times)
-    width, height = lines.max(axis=(0, 1, 2))
+    drawing = scene(view, times)
+    lines, (width, height) = drawing.lines, drawing.size
     stride = 1 if width < 1.6 * height else 2  # a wide machine gets fewer, wider frames
     pitch = max(width, 0.7 * height) * 1.18
     step = _TRAIL_POINTS * stride
     for place, index in enumerate(range(0, len(times), step)):
         shift = np.array([place * pitch + (pitch - width) / 2, 0.0])
         pose = lines[index] + shift
+        for x, y, radius in drawing.balls:
+            ax.add_patch(Circle((x + shift[0], y), radius, **style.OBSTACLE))
+        if len(drawing.floor):
+            ax.add_patch(Polygon(drawing.floor + shift, **style.OBSTACLE))
         ax.add_collection(LineCollection(list(pose), color=style.INK, lw=1.8, capstyle="round"))
         if view.comparison.skeleton is not None:
             trail = lines[max(index - step, 0) : index + 1, -1, 1] + shift

@@ -15,7 +15,13 @@ import numpy as np
 from qto_rhc_ros.records.summary import FINE_TOLERANCE, time_to_stay
 from qto_rhc_ros.report.animation import animation, animation_caption
 from qto_rhc_ros.report.figures import Chart, charts
-from qto_rhc_ros.report.headlines import Headline, headlines, seconds, settling_remark
+from qto_rhc_ros.report.headlines import (
+    Headline,
+    belief_headlines,
+    headlines,
+    seconds,
+    settling_remark,
+)
 from qto_rhc_ros.report.poses import has_poses
 from qto_rhc_ros.report.style import render
 from qto_rhc_ros.report.view import View
@@ -35,7 +41,8 @@ def page(view: View, title: str, progress: Callable[[str], None]) -> str:
         for name, heading, caption, content in sections
     )
     cards = "".join(
-        f'<div class="headline">{line.label}<strong>{line.value}</strong>{line.remark}</div>'
+        f'<div class="headline">{escape(line.label)}<strong>{escape(line.value)}</strong>'
+        f"{escape(line.remark)}</div>"
         for line in report_headlines(view)
     )
     parameters = "\n".join(
@@ -73,7 +80,7 @@ def page(view: View, title: str, progress: Callable[[str], None]) -> str:
 
 def report_headlines(view: View) -> list[Headline]:
     """Return the summary's headlines, and how long the two comparisons take."""
-    lines = headlines(view.summary)
+    lines = headlines(view.summary) + belief_headlines(view.record)
     if (best := view.comparison.time_optimal) is not None:
         remark = "the fastest move to the goal that was found for the model"
         lines.append(Headline("minimum time", seconds(float(best.time[-1])), remark))

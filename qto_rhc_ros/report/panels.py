@@ -16,7 +16,7 @@ RUN: dict[str, Any] = {"color": style.BLUE, "label": "this run", "zorder": 3}
 TIME_OPTIMAL: dict[str, Any] = {"color": "#f7cd70", "label": "time-optimal", "lw": 5}
 LQ: dict[str, Any] = {"color": style.PURPLE, "label": "saturated LQ", "ls": (0, (4, 1.5))}
 BOX: dict[str, Any] = {"color": style.GREEN, "alpha": 0.15, "lw": 0, "label": "B"}
-_GUIDE: dict[str, Any] = {"color": style.GREY, "lw": 0.9, "ls": (0, (4, 3))}
+GUIDE: dict[str, Any] = {"color": style.GREY, "lw": 0.9, "ls": (0, (4, 3))}
 _MAX_POINTS = 4000
 
 Window = tuple[float, float]
@@ -32,7 +32,7 @@ def effort(ax: Axes, view: View, window: Window, index: int, other: Other) -> No
     """Draw one input of the run and of `other`, between its limits."""
     for name in ("effort_min", "effort_max"):
         if (limits := view.limits(name)) is not None and np.isfinite(limits[index]):
-            ax.axhline(limits[index], label="limit", **_GUIDE)
+            ax.axhline(limits[index], label="limit", **GUIDE)
     for motion, look in ((view.run, RUN), other):
         if motion is not None:
             trace(ax, window, motion.time, motion.effort[:, index], drawstyle="steps-post", **look)
@@ -52,7 +52,7 @@ def state(ax: Axes, view: View, window: Window, index: int, other: Other) -> Non
     for name in ("state_min", "state_max"):
         limits = view.limits(name)
         if limits is not None and low - span / 2 < limits[index] < high + span / 2:
-            ax.axhline(limits[index], label="limit", **_GUIDE)
+            ax.axhline(limits[index], label="limit", **GUIDE)
     bottom, top = ax.get_ylim()  # a comparison that runs away must not flatten the run
     ax.set_ylim(max(bottom, low - 2 * span), min(top, high + 2 * span))
     finish(ax, view, window, view.label(view.record.states[index]))
@@ -64,7 +64,7 @@ def distance(ax: Axes, view: View, window: Window, other: Other) -> None:
     for motion, look in ((view.run, RUN), other):
         if motion is not None:
             trace(ax, window, motion.time, np.maximum(view.distance(motion), 1e-300), **look)
-    ax.axhline(tolerance, label=f"settled: {tolerance:g}", **{**_GUIDE, "color": style.GREEN})
+    ax.axhline(tolerance, label=f"settled: {tolerance:g}", **{**GUIDE, "color": style.GREEN})
     low, high = ax.dataLim.intervaly
     ax.set_ylim(max(min(low, tolerance) / 3, tolerance / 1e3), max(high, tolerance) * 3)
     ax.set_yscale("log")
@@ -94,7 +94,7 @@ def horizon(ax: Axes, view: View, window: Window) -> None:
     """Draw T and V, which is T plus two costs, with T_min."""
     trace(ax, window, view.run.time, view.record.horizon, color=style.SKY, lw=3.4, label="T")
     trace(ax, window, view.run.time, view.record.value, color=style.INK, label="V")
-    ax.axhline(view.min_horizon, label=r"$T_\mathrm{min}$", **{**_GUIDE, "color": style.SKY})
+    ax.axhline(view.min_horizon, label=r"$T_\mathrm{min}$", **{**GUIDE, "color": style.SKY})
     ax.set_ylim(bottom=0)
     finish(ax, view, window, "T and V (s)")
 
@@ -104,7 +104,7 @@ def fall(ax: Axes, view: View, window: Window) -> None:
     delta, time = view.sample_time, view.run.time[:-1]
     trace(ax, window, time, _fall(view.record.horizon), color=style.SKY, lw=3.4, label="T")
     trace(ax, window, time, _fall(view.record.value), color=style.INK, label="V")
-    ax.axhline(delta, label="δ", **_GUIDE)
+    ax.axhline(delta, label="δ", **GUIDE)
     ax.axhline(0, color=style.GREY, lw=0.9)
     if np.abs(ax.get_ylim()).max() > 8 * delta:  # a jump would flatten everything else
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(delta)), linscale=2)
@@ -132,15 +132,15 @@ def step_times(ax: Axes, view: View, window: Window) -> None:
         ax.plot(0, times[is_first], ms=9, color=style.INK, label="first plan", **dots)
     if np.isfinite(late).any():
         trace(ax, window, view.run.time, late, ms=7, color=style.RED, label="over δ", **dots)
-    ax.axhline(deadline, label=f"δ = {deadline:g} ms", **{**_GUIDE, "color": style.RED})
+    ax.axhline(deadline, label=f"δ = {deadline:g} ms", **{**GUIDE, "color": style.RED})
     ax.set_ylim(np.nanmin(np.r_[deadline / 5, times]) / 2, np.nanmax(np.r_[deadline, times]) * 2)
     ax.set_yscale("log")
     finish(ax, view, window, "step time (ms)")
 
 
-def spans(view: View, mode: str) -> list[tuple[float, float]]:
-    """Return the start and the length of each stretch of the run in `mode`."""
-    edges = np.flatnonzero(np.diff(np.r_[0, view.record.mode == mode, 0]))
+def stretches(view: View, rows: np.ndarray) -> list[tuple[float, float]]:
+    """Return the start and the length of each stretch of the run in which `rows` is true."""
+    edges = np.flatnonzero(np.diff(np.r_[0, rows, 0]))
     times = np.r_[view.run.time, whole(view)[1]][edges]
     return list(zip(times[::2], times[1::2] - times[::2], strict=True))
 
@@ -168,7 +168,7 @@ def trace(ax: Axes, window: Window, time: np.ndarray, values: np.ndarray, **look
 
 def finish(ax: Axes, view: View, window: Window, label: str) -> None:
     """Label the axes and shade the faults."""
-    if faults := spans(view, "fault"):
+    if faults := stretches(view, view.record.mode == "fault"):
         look: dict[str, Any] = {"color": style.RED, "alpha": 0.13, "label": "fault"}
         limits = ax.get_ylim()
         ax.broken_barh(faults, (0, 1), transform=ax.get_xaxis_transform(), **look)

@@ -18,6 +18,7 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY = "#cc79a7", "#56b4e9"
 INK, GREY = "#22272e", "#8b949e"
 SERIES = (BLUE, RED, GREEN, PURPLE, SKY, INK, ORANGE)
+OBSTACLE: dict[str, Any] = {"facecolor": f"{RED}26", "edgecolor": RED, "lw": 0.8, "zorder": 0.9}
 WIDTH = 10.0  # inches
 
 _LEGEND_LETTERS = 105  # in a line, with about 8 for each entry's symbol
@@ -68,6 +69,18 @@ def grid(rows: int, columns: int = 1, height: float = 2.5, share_time: bool = Tr
     """Return a page-wide figure's axes as a 2-D array; `height` is that of a row, in inches."""
     figure = Figure(figsize=(WIDTH, 0.9 + rows * height), constrained_layout=True)
     return figure.subplots(rows, columns, sharex=share_time, squeeze=False)
+
+
+def time_grid(count: int, columns: int) -> Any:
+    """Return axes for `count` panels that share the time, in one column or in two."""
+    rows = -(-count // columns)
+    axes = grid(rows, columns, 2.6 if rows == 1 else 2.0 if rows < 4 else 1.75)
+    if count % columns:  # the last panel takes the whole row
+        axes[-1, 1].remove()
+        axes[-1, 0].set_subplotspec(axes[-1, 0].get_gridspec()[-1, :])
+        for ax in axes[-2]:
+            ax.tick_params(labelbottom=True)
+    return axes
 
 
 def with_legend(axes: Any) -> Figure:

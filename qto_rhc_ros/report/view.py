@@ -104,8 +104,8 @@ class View:
 def make_view(record: RunRecord, comparison: Comparison, tolerance: float) -> View:
     """Prepare `record` for drawing; `tolerance` says what counts as settled."""
     columns = ("state", "effort", "horizon", "value", "epsilon", "rho", "step_ms")
-    drawable: dict[str, Any] = {name: _drawable(getattr(record, name)) for name in columns}
-    record = replace(record, **drawable)
+    cleaned: dict[str, Any] = {name: drawable(getattr(record, name)) for name in columns}
+    record = replace(record, **cleaned)
     first, goal, angles = first_command(record), goal_state(record), angle_mask(record)
     state = record.state.copy()
     for index in np.flatnonzero(angles):
@@ -134,5 +134,6 @@ def make_view(record: RunRecord, comparison: Comparison, tolerance: float) -> Vi
     )
 
 
-def _drawable(values: np.ndarray) -> np.ndarray:
+def drawable(values: np.ndarray) -> np.ndarray:
+    """Return `values`, with NaN for what no axis can hold."""
     return np.where(np.abs(values) < _ABSURD, values, np.nan)

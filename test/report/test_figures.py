@@ -10,7 +10,7 @@ from qto_rhc_ros.report import panels
 from qto_rhc_ros.report.comparison import Comparison
 from qto_rhc_ros.report.figures import charts
 from qto_rhc_ros.report.overview import overview
-from qto_rhc_ros.report.poses import poses
+from qto_rhc_ros.report.poses import scene
 from qto_rhc_ros.report.style import render
 from qto_rhc_ros.report.sweep_figure import sweep_figure
 from qto_rhc_ros.report.view import make_view
@@ -115,7 +115,7 @@ def test_one_row_of_useless_numbers_still_draws(cart_record, value):
 
 
 def test_the_drawn_pole_leans_as_the_record_says(cart_view):
-    start, _goal = poses(cart_view, np.array([0.0]))
+    start, _goal = scene(cart_view, np.array([0.0])).lines
     foot, tip = start[-1]
     assert np.arctan2(foot[0] - tip[0], tip[1] - foot[1]) == pytest.approx(0.04)
 
