@@ -199,7 +199,7 @@ def _angle_error(config: Config, run: Recording) -> float:
         acts_at = run.command_time + config.delay - run.time[start]
         end = run.time[start + steps] - run.time[start]
         for k in range(
-            max(np.searchsorted(acts_at, 0, "right") - 1, 0), np.searchsorted(acts_at, end)
+            max(int(np.searchsorted(acts_at, 0, "right")) - 1, 0), np.searchsorted(acts_at, end)
         ):
             machine.advance(acts_at[k])
             machine.command(run.effort[k])

@@ -139,7 +139,8 @@ def _verdict(result: Fit, found: Sequence[Sequence[Suspect]], recording: Recordi
     if not found:
         return (
             f"{lines[0]}\nNo wrong sign, order or unit explains that. The model may lack "
-            "something, such as flex or backlash,\nor the recorded effort may not be the one that acted."
+            "something, such as flex or backlash,\nor the recorded effort may not be the one "
+            "that acted."
         )
     causes = ", and ".join(" or ".join(s.cause for s in group[:3]) for group in found)
     lines.append(f"It would be good if {causes}.")

@@ -141,13 +141,18 @@ def descend(
     unknowns: Unknowns,
     trial: Trial,
     free: np.ndarray,
-    progress: Callable[[int], None],
+    progress: Callable[[int], None] = lambda _: None,
+    fixed: Weights | None = None,
+    steps: int = _MOST_STEPS,
 ) -> Trial:
-    """Change the `free` values of `trial` until the windows are explained no better."""
+    """Change the `free` values of `trial` until the windows are explained no better.
+
+    The weights follow the residuals, unless they are `fixed`.
+    """
     damping, small_steps = 1e-3, 0
-    weights = Weights.of(trial, windows)
+    weights = fixed or Weights.of(trial, windows)
     equations = weights.equations(trial)
-    for step in range(_MOST_STEPS):
+    for step in range(steps):
         progress(step)
         stiffer = equations.information + damping * np.diag(equations.information.diagonal())
         values, _ = best_values(
@@ -158,7 +163,7 @@ def descend(
         fall = cost(trial, weights, unknowns) - cost(new, weights, unknowns)
         if fall > 0:
             trial, damping = new, damping / 10
-            weights = Weights.of(trial, windows)
+            weights = fixed or Weights.of(trial, windows)
             equations = weights.equations(trial)
         else:
             damping = max(10 * damping, 1e-4) * (10 if damping > 1e-3 else 3)

@@ -110,7 +110,7 @@ def fit(
 
     start = align(predictor, windows, unknowns.given).first
     trial = Trial.of(predictor, windows, start, unknowns.given)
-    unknowns = _with_doubts(unknowns, trial, windows, ahead)
+    unknowns = with_doubts(unknowns, trial, windows, ahead)
     trial = descend(predictor, windows, unknowns, trial, unknowns.chosen, report("Fitting"))
     trial, free = _keep_undetermined(predictor, windows, unknowns, trial, report("Refitting"))
     deviations = _deviations(Weights.of(trial, windows).equations(trial), unknowns, free)
@@ -151,7 +151,7 @@ def _spans(
     return spans
 
 
-def _with_doubts(unknowns: Unknowns, trial: Trial, windows: Windows, ahead: float) -> Unknowns:
+def with_doubts(unknowns: Unknowns, trial: Trial, windows: Windows, ahead: float) -> Unknowns:
     """Give a size to what the file has none for: that which would change the motion by a third."""
     n, m = len(unknowns.plant.states), len(unknowns.plant.inputs)
     scale = np.maximum(windows.variation, 1e-12)[:, None]

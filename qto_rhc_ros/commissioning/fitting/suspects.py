@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qto_rhc_ros.commissioning.fitting.descent import align
-from qto_rhc_ros.commissioning.fitting.fit import Fit, fit, time_ahead
-from qto_rhc_ros.commissioning.fitting.judging import unexplained
+from qto_rhc_ros.commissioning.fitting.descent import Trial, Weights, cost, descend
+from qto_rhc_ros.commissioning.fitting.fit import Fit, fit, time_ahead, with_doubts
 from qto_rhc_ros.commissioning.fitting.motion import Motion
 from qto_rhc_ros.commissioning.fitting.prediction import Predictor
 from qto_rhc_ros.commissioning.fitting.unknowns import Unknowns
@@ -25,12 +24,13 @@ from qto_rhc_ros.records.headings import Heading
 from qto_rhc_ros.records.recording import TIME, Recording
 
 _EXCERPT = 4000  # rows, on which the suspects are tried
-_WINDOWS = 8
+_WINDOWS = 6
 _MOST_FAULTS = 3  # at once, such as milliseconds, degrees and the zero
 _BETTER = 0.8  # a suspect must leave at most this share of what was unexplained
 _ALIKE = 1.1  # suspects within this factor can't be told apart
 _REFITS = 2  # in a round: the file's values are rough, so the likeliest suspect may be wrong
-_WORST = 1.5  # a state that is this far from explained says no more by being further
+_STEPS = 3  # of a rough fit for each suspect
+_ROUGHLY, _SAYINGS = 0.1, 4  # it takes a window as so many samples, each off by this share
 
 
 @dataclass(frozen=True)
@@ -107,15 +107,22 @@ def ranked(
     wiring_only: bool = False,
     progress: Callable[[str], None] = lambda _: None,
 ) -> list[list[Suspect]]:
-    """Return the suspects without which the file's own values do better, best first, in groups."""
+    """Return the suspects without which a rough fit does better, best first, in groups."""
     plant, predictor = unknowns.plant, Predictor(unknowns.plant, unknowns.drives)
 
     def misfit(recording: Recording) -> float:
         motions = [Motion.of(recording, plant)]
-        spans = moving_spans(motions, 2 * time_ahead(motions, unknowns), box, _WINDOWS)
+        ahead = time_ahead(motions, unknowns)
+        spans = moving_spans(motions, 2 * ahead, box, _WINDOWS)
         windows = Windows.cut(motions, spans or [Span(0, range(len(recording.time))[-50:])], plant)
-        shares = unexplained(align(predictor, windows, unknowns.given, 2), windows)
-        return float(np.nanmean(np.minimum(shares, _WORST)))
+        trial = Trial.of(predictor, windows, windows.first, unknowns.given)
+        doubtful, length = with_doubts(unknowns, trial, windows, ahead), windows.time.shape[1]
+        scatter = np.fmax(windows.noise, _ROUGHLY * windows.variation) + 1e-12
+        weights = Weights(np.tile(scatter, (length, 1)), np.full((length, 1), length / _SAYINGS))
+        trial = descend(
+            predictor, windows, doubtful, trial, unknowns.chosen, fixed=weights, steps=_STEPS
+        )
+        return 1 + cost(trial, weights, doubtful) / len(windows.spans)
 
     scored, limit = [], _BETTER * misfit(recording)
     measured = set(itertools.compress(plant.states, np.isfinite(recording.state).any(axis=0)))
@@ -144,7 +151,7 @@ def column_flags(suspects: Sequence[Suspect], recording: Recording) -> list[str]
             shift = new.factor * old.shift + new.shift
             sign, unit = old.sign * new.sign, new.unit or old.unit
             readings[new.name] = Reading(new.name, old.source, sign, unit, shift)
-    if any(reading.source not in recording.headings for reading in readings.values()):
+    if any(r.source not in recording.headings or not r.sign for r in readings.values()):
         return []
     return [
         f"{name}={'-' * (r.sign < 0)}{recording.headings[r.source]}{f' [{r.unit}]' * bool(r.unit)}"
@@ -159,6 +166,7 @@ def _wiring(plant: Plant) -> Iterator[Suspect]:
         yield Suspect(
             f"the motor of {joint_of(name)} has the wrong sign", (Reading(name, sign=-1),)
         )
+        yield Suspect(f"the motor of {joint_of(name)} gives no effort", (Reading(name, sign=0),))
     for joint, names in sensors.items():
         turned = tuple(Reading(name, sign=-1) for name in names)
         yield Suspect(f"the sensor of {joint} has the wrong sign", turned)

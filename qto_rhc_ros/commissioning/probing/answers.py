@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 _CONTRARY = -0.6  # the correlation below which a joint answers the wrong way
-_CLEAR = 5.0  # standard deviations of the noise, which the answer must exceed
+_CLEAR = 2.0  # times the noise, which the answer must exceed in rms
 _LEAST = 0.01  # of the room, likewise
 
 
@@ -39,6 +39,8 @@ class Answers:
         keep = 1 - 1 / (4 * b)
         self._agreement = keep * self._agreement + answer * asked
         self._squares = keep * self._squares + np.array([answer, asked]) ** 2
-        is_clear = answer**2 > np.maximum(_CLEAR**2 * self._noise, (_LEAST * self._room) ** 2)
+        is_clear = (1 - keep) * self._squares[0] > np.maximum(
+            _CLEAR**2 * self._noise, (_LEAST * self._room) ** 2
+        )
         opposes = self._agreement < _CONTRARY * np.sqrt(self._squares.prod(axis=0))
         return np.asarray(is_clear & opposes & (self._count > b))

@@ -16,6 +16,7 @@ from qto_rhc_ros.plants.names import joint_of
 # Times are in units of 1/ω, with ω the tether's pace.
 _SETTLING, _ALONE, _TOGETHER = 12.0, 16.0, 160.0
 _HOLDS = (0.8, 4.0)  # a push lasts between these, so that both lag and friction show
+_LET_GO = 1.0  # recorded after feedback has failed: it tells a motor's fault from a sensor's
 _BLOCK = 0.6  # over which answers are compared
 _SMOOTHING = 0.1  # of a velocity that comes from positions
 # Distances are shares of a joint's room.
@@ -42,7 +43,7 @@ class Probe:
     Attributes:
         fault: Why it stopped early, or what it found wrong; empty if nothing.
         is_lost: Whether feedback made things worse, so that it sends ``safety.effort``.
-        travel: How far each joint has been from its start, by name.
+        travel: How far each joint went from its start under feedback, by name.
     """
 
     def __init__(self, config: Config, reach: float | None = None, duration: float | None = None):
@@ -84,6 +85,8 @@ class Probe:
         q, v, count = tether.positions, tether.velocities, self._count
         moved = self._sensed(tether, measured)
         self._moved, self._time = moved.copy(), self._time + delta
+        if self.is_lost:
+            return self.config.safety.effort
         self._travel = np.maximum(self._travel, np.abs(moved[q]))
         inward = tether.centre - self._start[q]
         moved[q] -= inward * min(1.5 * self._time * tether.pace / _SETTLING, 1.0)
@@ -103,9 +106,10 @@ class Probe:
         return self.config.safety.effort if self.is_lost else self._effort.copy()
 
     def stop(self, reason: str, *, lost: bool = False, blind: bool = False) -> None:
-        """Push no more, and let the machine settle. If it is `lost` or `blind`, end at once."""
+        """Push no more, and let the machine settle. If `lost`, let go; if `blind`, end now."""
         self.fault, self.is_lost = self.fault or reason, self.is_lost or lost
-        wait = 0.0 if lost or blind or self._tether is None else _SETTLING / self._tether.pace
+        wait = 0.0 if blind else _LET_GO if lost else _SETTLING
+        wait /= self._tether.pace if self._tether else math.inf
         self._end = min(self._end, max(self._time + wait, 1e-9))
 
     def _begin(self, measured: np.ndarray) -> Tether:

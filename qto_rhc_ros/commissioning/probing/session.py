@@ -44,11 +44,13 @@ def probe_simulator(probe: Probe, on_row: Callable[[Row], None]) -> None:
             machine.advance(steps * delta)
 
 
-def recording_of(record: RunRecord, name: str = "the probe") -> Recording:
+def recording_of(record: RunRecord) -> Recording:
     """Return the record as a fit takes it, with each state once."""
     time = record.time - record.state_age
     new = np.diff(time, prepend=-np.inf) > 1e-9
-    return Recording(name, time[new], record.state[new], record.time, record.effort, {})
+    sent = np.r_[record.time[0] - 1, record.time]  # no effort acts before the first command
+    effort = np.vstack([0 * record.effort[0], record.effort])
+    return Recording("the probe", time[new], record.state[new], sent, effort, {})
 
 
 def likely_cause(probe: Probe, record: RunRecord) -> str:
