@@ -29,7 +29,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", default=_FILES, help="shipped names or paths")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
-    parser.add_argument("--robustness", action="store_true", help="those tests too: 722 runs a file")
+    parser.add_argument("--robustness", action="store_true", help="those tests too: 722 runs")
     parser.add_argument("--only", nargs="+", help="of those tests, by their first word")
     parser.add_argument("--every", type=int, default=1, help="run only every so many levels")
     parser.add_argument("--repetitions", type=int, default=rules.REPETITIONS, help="with noise")

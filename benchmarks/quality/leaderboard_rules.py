@@ -60,7 +60,7 @@ def robustness_trials(every: int = 1, repetitions: int = REPETITIONS) -> Iterato
         return np.linspace(low, high, LEVELS)[(LEVELS - 1) % every // 2 :: every].tolist()
 
     sound = Robot()
-    ranges = {name: (0.75, 1.25) for name in ("m1r1", "I1", "r2", "m2", "I2")}
+    ranges = dict.fromkeys(("m1r1", "I1", "r2", "m2", "I2"), (0.75, 1.25))
     ranges |= {"Ir": (0, 1e-4), "b1": (-0.1, 0.1), "b2": (-0.1, 0.1)}
     ranges |= {"cf1": (-0.2, 0.2), "cf2": (-0.2, 0.2)}
     for name, ends in ranges.items():
