@@ -17,15 +17,16 @@ from qto_rhc_ros.control.limiter import Limiter
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
 from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.control.tracking import Tracker, nearest_time
+from qto_rhc_ros.control.trim import Trim
 from qto_rhc_ros.control.vectors import measurement
 from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.estimation.estimator import Estimate, Estimator
+from qto_rhc_ros.estimation.trust import PLAIN
 from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.plants.driven import load_driven_plant
 
 _VERY_LATE = 2.5  # samples
-_PLAIN = 0.5  # below this trust the LQ law takes over, wherever it is enough
 _MOST_CAUTION = 0.4  # the share of the effort that plans keep in reserve when no trust is left
 _LONGEST_HOLD, _HOLD_FADING = 5.0, 0.99  # a command that was held long is feared for a while
 
@@ -51,6 +52,8 @@ class ControlLaw:
         self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
         self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
         self._basin = Basin(driven.plant, progress)
+        limit = (self.plant.effort_max - self.plant.effort_min) / 2
+        self._trim = Trim(estimator, config.adaptation.box, limit)
         self._box = driven.config.adaptation.box
         self._run, self._revision, self._held = 0, math.nan, 1.0
         self.reset()
@@ -187,11 +190,13 @@ class ControlLaw:
             self._origin, elapsed = self._origin + elapsed - joined, joined
         self._begun = True
 
-        self._is_plain = estimator.trust < _PLAIN and self._basin.holds(
+        self._is_plain = estimator.trust < PLAIN and self._basin.holds(
             self.design, self._error(state)
         )
         if self._is_plain:
-            source, effort = Source.LQ, self._regulate(estimator.unfiltered(state))
+            measured = estimator.unfiltered(state)
+            source, effort = Source.LQ, self._regulate(measured)
+            self._trim.note(self._error(measured), effort - self.design.hold)
         elif near and elapsed < delta / 2:
             inputs = plan.efforts[0] if change is None else plan.efforts[0] + plan.feedback @ change
             source, effort = Source.PLAN, self._commands.effort_for(inputs, state)

@@ -12,11 +12,12 @@ import casadi as ca
 
 from qto_rhc_ros.estimation.prediction import offsets
 from qto_rhc_ros.estimation.rows import Rows, clip
+from qto_rhc_ros.estimation.trust import PLAIN
 
 _SIGNIFICANT = 4.0  # standard deviations
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
-_BIAS_SAMPLES = 30  # long against any vibration that the LQ law leaves
+_SOUND = 0.1  # a misfit
 
 
 def adoption(rows: Rows) -> ca.Function:
@@ -95,6 +96,8 @@ def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, 
     memory.reach_min = memory.gain * tuning.effort_min + memory.load
     memory.reach_max = memory.gain * tuning.effort_max + memory.load
 
-    speeds = list(rows.velocity_of.values())
-    slow = ca.mmax(ca.fabs(z[speeds, 0]) / tuning.box[speeds, 0]) < 1 if speeds else 1
-    memory.bias += slow * (holding - tuning.hold - memory.bias) / _BIAS_SAMPLES
+    # What is found at rest with a sound model stays good for when the trust is lost.
+    sound = tuning.eager * (memory.misfit < _SOUND)
+    memory.bias = ca.if_else(sound, holding - tuning.hold, memory.bias)
+    memory.zero = ca.if_else(sound, memory.offset, memory.zero)
+    memory.offset = ca.if_else(memory.trust < PLAIN, memory.zero, memory.offset)

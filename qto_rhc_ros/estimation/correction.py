@@ -72,7 +72,7 @@ def _judge(rows: Rows) -> ca.Function:
         doubt[velocity] += (1 - seen[velocity]) * doubt[position] / tuning.sample_time**2
     doubts = ca.fmax(tuning.renewed - variance, 0) * ca.mmax(lasting)
     doubts[:n] = doubt
-    weigh(memory, tuning, miss, seen, ca.sqrt(expected))
+    weigh(memory, tuning, miss, seen, expected)
 
     # A difference of misses shows the noise, and hardly a slowly changing model error.
     sample = ca.fmin((miss - memory.innovation) ** 2 / 2, 9 * expected)

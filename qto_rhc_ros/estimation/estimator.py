@@ -128,6 +128,7 @@ class Estimator:
         used.misfit[:], used.outliers[:], used.revision[:] = kept
         used.z[:], used.delay[:], used.trust[:], used.gain[:] = first, self.declared_delay, 1, 1
         used.friction[:], used.learnt[:] = first[at["friction"]], first[at["learnt"]]
+        used.unit[:] = self._box
         used.rubbing[:] = used.friction.max()
         used.reach_min[:], used.reach_max[:] = self._plant.effort_min, self._plant.effort_max
         used.noise[:] = self.unknowns.spreads[0, at["x"]] ** 2

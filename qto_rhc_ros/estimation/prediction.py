@@ -8,10 +8,12 @@ import casadi as ca
 
 from qto_rhc_ros.codegen.layout import Layout
 from qto_rhc_ros.estimation.rows import Rows, clip, wrapped
+from qto_rhc_ros.estimation.trust import PLAIN
 from qto_rhc_ros.estimation.unknowns import ECHOES
 
 _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
 _SLIDING = 0.05  # of B: the speed from which a joint surely slides
+_UNSETTLED = 0.3  # of a recent change of command, at a misfit of 1
 _NEAR = 5.0  # of B: how near its goal an angle must be to reveal its offset
 
 
@@ -66,6 +68,8 @@ def _foresee(rows: Rows, point: Layout) -> ca.Function:
     x, z = ca.SX.sym("x", rows.n), memory.z
     u = _mean_command(window.commands, step[0] - memory.delay, step[1])
     ahead = _model_point(rows, point, z, tuning, x, u - memory.drag / z[rows.at["gain"]], step[1])
+    plain = memory.trust < PLAIN  # then the filter's gain and load may be anything
+    ahead[point["u"]] = ca.if_else(plain, u - memory.bias, ahead[point["u"]])
     return ca.Function("foresee", [row, tuning_row, window_row, step, x], [ahead])
 
 
@@ -108,9 +112,14 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
         if speed >= 0:
             memory.mobility[i] = B[speed, i] / h
             memory.rest[i] = posed.u[i] - _ratio(free[speed] - x[speed], B[speed, i])
-    memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / tuning.box)
+    reach = ca.fabs(B) @ (tuning.effort_max - tuning.effort_min) / 2
+    memory.unit = ca.fmax(tuning.box, reach * tuning.sample_time / h)
+    memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / memory.unit)
     memory.z = ca.vertcat(end, z[n:])
-    noise = B @ ca.diag(tuning.effort_noise / h) @ B.T
+    # A drive that differs from its model shows it just after a change of its command. Doubting
+    # those samples keeps the filter from taking a lag or a vibration for a gain or a load.
+    changes = ca.sum2(commands[:, 1:] ** 2) * (_UNSETTLED * ca.fmin(memory.misfit, 1)) ** 2
+    noise = B @ ca.diag(tuning.effort_noise / h + changes) @ B.T
     results = [rows.memory.pack(**vars(memory)), F, noise, h * tuning.walk]
     return ca.Function(
         "transition",

@@ -32,10 +32,10 @@ class Rows:
             check=1, delay=1, trust=1, revision=1, missed=1, outliers=1, rubbing=1,
             z=at.size, raw=n,
             gain=m, load=m, friction=m, offset=n, learnt=len(unknowns.learnt),
-            reach_min=m, reach_max=m, bias=m,
+            reach_min=m, reach_max=m, bias=m, zero=n,
             drag=m, rest=m, mobility=m, acceleration=n, rate=n, effort=m,
             noise=n, innovation=n, drift=n, count=n, dropped=1,
-            misfit=1, excitation=1, recent=(n, 2), moments=(n, 3),
+            misfit=1, unit=n, excitation=1, recent=(n, 2), moments=(n, 3),
         )  # fmt: skip
         self.tuning = Layout(
             enabled=1, eager=1, sample_time=1, delay=1, angles=n, box=n, goal=n,

@@ -1,6 +1,7 @@
 """How far the model can be trusted, from how well it predicts each sample.
 
-What noise can't explain of each miss is added up, in units of B, as the misfit. The misfit fades
+What noise can't explain of each miss is added up as the misfit. Its unit is B, or what full effort
+does in one sample if that is more. The misfit fades
 as the actuators drive the machine, and not with time: rest proves nothing, so what one move has
 shown is still known at the next.
 """
@@ -13,25 +14,26 @@ import casadi as ca
 
 from qto_rhc_ros.estimation.rows import clip
 
-_MOST_AT_ONCE = 0.3  # of B; a push is one large miss, and must not cost any trust
-_HARMLESS = 0.02  # of B
+PLAIN = 0.5  # below this trust the LQ law takes over, wherever it is enough
+_MOST_AT_ONCE = 0.3  # a push is one large miss, and must not cost any trust
+_HARMLESS = 0.02
 _TRUSTED, _DISTRUSTED = 0.4, 1.2  # the misfits between which the trust falls from 1 to 0
-_FADING = 30.0  # the misfit falls by e while the effort moves the state by this many B
+_FADING = 30.0  # the misfit falls by e while the effort moves the state by this many units
 _CHANCE = 3.0  # standard deviations
 _FORGETTING = 0.04  # the weight of the newest miss in the correlations
 _PATTERN = 0.25  # ρ₁² + ρ₂² of the misses is 0.04 for white noise, and at least 0.44 for a sine
-_NOTICEABLE = 0.05  # of B: from here a miss is worth looking for its cause
+_NOTICEABLE = 0.05  # from here a miss is worth looking for its cause
 
 
 def weigh(
-    memory: SimpleNamespace, tuning: SimpleNamespace, miss: ca.SX, seen: ca.SX, spread: ca.SX
+    memory: SimpleNamespace, tuning: SimpleNamespace, miss: ca.SX, seen: ca.SX, expected: ca.SX
 ) -> None:
-    """Updates the misfit and the trust in `memory`. Noise would give misses of size `spread`.
+    """Updates the misfit and the trust in `memory`. The filter `expected` this variance.
 
     The filter soon takes a vibration for noise. So a miss also counts, and in full, while the
     misses follow a pattern.
     """
-    size = clip(miss / tuning.box, -_MOST_AT_ONCE - _HARMLESS, _MOST_AT_ONCE + _HARMLESS)
+    size = clip(miss / memory.unit, -_MOST_AT_ONCE - _HARMLESS, _MOST_AT_ONCE + _HARMLESS)
     for j in range(size.numel()):
         three = ca.horzcat(size[j], memory.recent[j, :])
         memory.moments[j, :] += seen[j] * _FORGETTING * (size[j] * three - memory.moments[j, :])
@@ -39,9 +41,11 @@ def weigh(
     power, once, twice = ca.horzsplit(memory.moments)
     by_chance = _PATTERN + _CHANCE / (memory.count + 1)
     pattern = clip(((once**2 + twice**2) / (power**2 + 1e-30) - by_chance) / 0.1, 0, 1)
-    beyond = (ca.fabs(miss) - _CHANCE * spread) / tuning.box
+    # What the filter did not expect either may be a push.
+    no_push = ca.fmin(ca.fabs(miss), _CHANCE * ca.sqrt(expected) + _MOST_AT_ONCE * memory.unit)
+    beyond = (no_push - _CHANCE * ca.sqrt(memory.noise)) / memory.unit
     unexplained = ca.mmax(ca.fmax(pattern * ca.fabs(size), beyond))
-    evidence = clip(unexplained - _HARMLESS, 0, _MOST_AT_ONCE)
+    evidence = ca.fmax(unexplained - _HARMLESS, 0)
     faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
     memory.misfit, memory.excitation = ca.fmin(faded + evidence, 2 * _DISTRUSTED), 0
     doubt = clip((memory.misfit - _TRUSTED) / (_DISTRUSTED - _TRUSTED), 0, 1)
