@@ -12,7 +12,7 @@ from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.estimation.estimator import Estimator
 from qto_rhc_ros.plants.driven import SLIDING, DrivenPlant, planned_friction
 
-_LOOK_AHEAD = 4  # samples: friction is made up for in the direction that the joint will then have
+_PULL = 0.1  # of B: below this speed, the pull toward the goal says which way friction will act
 _DEAD_ZONE = 0.03  # of B: so near the goal, friction is left to hold the joint, and nothing hunts
 _MADE_UP = 0.9  # of the friction; making up for more than there is would shake the joint
 
@@ -128,11 +128,11 @@ class Commands:
     def _friction(self, effort: np.ndarray, state: np.ndarray, design: GoalDesign) -> np.ndarray:
         """What friction will take, beyond the share that the plan has allowed for."""
         used, speed, positions = self._used, self._speeds(state), self._estimator.pace.positions
-        mobility = np.where(used.mobility != 0, used.mobility, np.inf)
-        urge = speed / (_LOOK_AHEAD * self._delta * mobility) + effort - used.rest
-        stiffness = np.abs(design.sampled_gain[:, positions]) @ self._box[positions]
-        zone = _DEAD_ZONE * np.minimum(stiffness, self._high - self._low) + 1e-300
-        direction = np.sign(urge * mobility) * np.clip(np.abs(urge) / zone - 1, 0, 1)
+        gains = design.sampled_gain[:, positions]
+        error = self._driven.plant.difference(state, design.goal)[positions]
+        pull = gains @ error / (np.abs(gains) @ self._box[positions] + 1e-300)
+        urge = speed / self._box[self._drives.speeds] + np.clip(pull, -_PULL, _PULL)
+        direction = np.sign(urge) * np.clip(np.abs(urge) / _DEAD_ZONE - 1, 0, 1)
         sliding = self._box[self._drives.speeds] * SLIDING
         planned = planned_friction(self._driven.machine, speed, effort, sliding)
         return used.friction * _MADE_UP * (direction - planned)

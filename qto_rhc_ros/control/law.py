@@ -20,12 +20,14 @@ from qto_rhc_ros.control.tracking import Tracker, nearest_time
 from qto_rhc_ros.control.trim import Trim
 from qto_rhc_ros.control.vectors import measurement
 from qto_rhc_ros.estimation.belief import Belief
+from qto_rhc_ros.estimation.envelope import Envelope
 from qto_rhc_ros.estimation.estimator import Estimate, Estimator
 from qto_rhc_ros.estimation.trust import PLAIN
 from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.plants.driven import load_driven_plant
 
+_DOUBT = "the model does not predict the machine well, so moves are slower: see `qto_rhc fit`"
 _VERY_LATE = 2.5  # samples
 _MOST_CAUTION = 0.4  # the share of the effort that plans keep in reserve when no trust is left
 _LONGEST_HOLD, _HOLD_FADING = 5.0, 0.99  # a command that was held long is feared for a while
@@ -48,6 +50,7 @@ class ControlLaw:
         self._optimiser = Optimiser(driven.config, progress, driven.plant)
         self.config, self.plant, self.design = config, driven.machine, self._optimiser.design
         self._estimator = estimator = Estimator(driven, config, self.design.hold, progress)
+        self._envelope = Envelope(config, self.plant, driven.drives)
         self._commands = Commands(driven, config, estimator)
         self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
         self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
@@ -66,6 +69,7 @@ class ControlLaw:
     def reset(self) -> None:
         """Forgets the estimate and the plan, and keeps the goal and the trust."""
         self._estimator.reset()
+        self._envelope.reset()
         self._foreseen: tuple[float, np.ndarray] | None = None
         self.drop_plan()
 
@@ -98,7 +102,10 @@ class ControlLaw:
     @property
     def belief(self) -> Belief:
         """How far the model is trusted, and what has been learnt."""
-        return self._estimator.belief()
+        envelope, is_doubted = self._envelope, self._estimator.trust < 1
+        cause = envelope.warning if is_doubted or envelope.lasting else ""
+        doubt = cause or _DOUBT * is_doubted
+        return self._estimator.belief("; ".join(filter(None, [envelope.trespass, doubt])))
 
     @property
     def plan(self) -> Plan | None:
@@ -125,8 +132,11 @@ class ControlLaw:
             StateError: A value is absurd, or `whole` is set and one that can't be inferred is NaN.
             MachineError: The machine must be stopped. The estimate has taken the states.
         """
-        self._foreseen = None
-        self._estimator.observe(self.measurement(values, whole), time)
+        estimator, state, self._foreseen = self._estimator, self.measurement(values, whole), None
+        estimator.observe(state, time)
+        self._envelope.saw(state, time, estimator.used.z)
+        if estimator.missed:
+            self._envelope.missed()
 
     def measurement(self, values: ArrayLike, whole: bool) -> np.ndarray:
         """The values as `observe` takes them. Raises StateError as it does."""
@@ -139,6 +149,7 @@ class ControlLaw:
     def applied(self, effort: np.ndarray, now: float) -> None:
         """Notes a command that was sent in place of this law's."""
         self._commands.note(effort, now)
+        self._envelope.sent(effort, now)
         self._foreseen = None
 
     def request(self, at: float) -> PlanRequest:
@@ -217,6 +228,7 @@ class ControlLaw:
         command = self._commands.send(effort, state, self.design, now, self._is_plain)
         if command is None:
             return None
+        self._envelope.sent(command, now)
         self._foreseen, epsilon, rho = None, plan.problem.epsilon, plan.problem.rho
         arrived = epsilon > 0 and self._goals.is_reached(state)
         return Step(command, plan.horizon, plan.value, epsilon, rho, source, arrived)

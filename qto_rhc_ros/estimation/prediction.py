@@ -105,13 +105,9 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     if rows.unknowns.learnt:  # at rest only noise would move them
         F[:, at["learnt"]] = J[:, n + m :] * (1 - tuning.eager * (ca.mmax(error) < 1))
 
-    memory.rate, memory.effort, memory.drag = (end - x) / h, posed.u, drag
+    memory.drag = drag
     smoothing = ca.fmax(z[at["smoothing"]], 1e-3 * h)
-    memory.acceleration += (1 - ca.exp(-h / smoothing)) * (memory.rate - memory.acceleration)
-    for i, speed in enumerate(rows.speeds):
-        if speed >= 0:
-            memory.mobility[i] = B[speed, i] / h
-            memory.rest[i] = posed.u[i] - _ratio(free[speed] - x[speed], B[speed, i])
+    memory.acceleration += (1 - ca.exp(-h / smoothing)) * ((end - x) / h - memory.acceleration)
     reach = ca.fabs(B) @ (tuning.effort_max - tuning.effort_min) / 2
     memory.unit = ca.fmax(tuning.box, reach * tuning.sample_time / h)
     memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / memory.unit)

@@ -33,7 +33,7 @@ class Rows:
             z=at.size, raw=n,
             gain=m, load=m, friction=m, offset=n, learnt=len(unknowns.learnt),
             reach_min=m, reach_max=m, bias=m, zero=n,
-            drag=m, rest=m, mobility=m, acceleration=n, rate=n, effort=m,
+            drag=m, acceleration=n,
             noise=n, innovation=n, drift=n, count=n, dropped=1,
             misfit=1, unit=n, excitation=1, recent=(n, 2), moments=(n, 3),
         )  # fmt: skip

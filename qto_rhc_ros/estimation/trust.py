@@ -15,9 +15,10 @@ import casadi as ca
 from qto_rhc_ros.estimation.rows import clip
 
 PLAIN = 0.5  # below this trust the LQ law takes over, wherever it is enough
-_MOST_AT_ONCE = 0.3  # a push is one large miss, and must not cost any trust
+_MOST_AT_ONCE = 0.25  # a push is one large miss, and must not cost any trust
 _HARMLESS = 0.02
-_TRUSTED, _DISTRUSTED = 0.4, 1.2  # the misfits between which the trust falls from 1 to 0
+_TRUSTED, _DISTRUSTED = 0.3, 0.6  # the misfits between which the trust falls from 1 to 0
+_WORST = 2.0  # the misfit goes no higher, so that trust can be earned again in a few moves
 _FADING = 30.0  # the misfit falls by e while the effort moves the state by this many units
 _CHANCE = 3.0  # standard deviations
 _FORGETTING = 0.04  # the weight of the newest miss in the correlations
@@ -47,6 +48,6 @@ def weigh(
     unexplained = ca.mmax(ca.fmax(pattern * ca.fabs(size), beyond))
     evidence = ca.fmax(unexplained - _HARMLESS, 0)
     faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
-    memory.misfit, memory.excitation = ca.fmin(faded + evidence, 2 * _DISTRUSTED), 0
+    memory.misfit, memory.excitation = ca.fmin(faded + evidence, _WORST), 0
     doubt = clip((memory.misfit - _TRUSTED) / (_DISTRUSTED - _TRUSTED), 0, 1)
-    memory.trust, memory.missed = 1 - tuning.enabled * doubt, unexplained > _NOTICEABLE
+    memory.trust, memory.missed = 1 - tuning.enabled * doubt, ca.fmax(unexplained > _NOTICEABLE, memory.dropped)
