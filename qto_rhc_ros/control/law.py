@@ -207,7 +207,7 @@ class ControlLaw:
         if self._is_plain:
             measured = estimator.unfiltered(state)
             source, effort = Source.LQ, self._regulate(measured)
-            self._trim.note(self._error(measured), effort - self.design.hold)
+            self._trim.note(self.design, self._error(measured))
         elif near and elapsed < delta / 2:
             inputs = plan.efforts[0] if change is None else plan.efforts[0] + plan.feedback @ change
             source, effort = Source.PLAN, self._commands.effort_for(inputs, state)

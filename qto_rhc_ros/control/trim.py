@@ -1,32 +1,42 @@
-"""Removes the offset that the plain LQ law leaves, without the model."""
+"""Removes the offset that the plain LQ law leaves, without the filter."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.estimation.estimator import Estimator
 
-_SAMPLES = 16  # twice the time constant that `init` gives the LQ law
-_STALLED = 0.3  # the error has changed by less than this share of itself in that time
+_PATIENCE = 2.0  # time constants of the LQ law's slowest pole; a turning point is shorter
+_STALLED = 0.2  # the error has changed by less than this share of itself in that time
 _DEAD_ZONE = 0.08  # of B; inside it, friction may hold a joint without being fought
 
 
 class Trim:
-    """An integrator that runs only while the machine has stalled away from its goal."""
+    """When the machine has stalled away from its goal, what holds it there is taken as a load."""
 
     def __init__(self, estimator: Estimator, box: np.ndarray, limit: np.ndarray) -> None:
-        self._most = limit
-        self._used, self._zeros, self._box = estimator.used, estimator.unknowns.zeros, box
+        self._used, self._zeros, self._limit = estimator.used, estimator.unknowns.zeros, limit
         self._positions = np.setdiff1d(np.arange(len(box)), estimator.pace.velocities)
-        self._mean = np.zeros(len(self._positions))
+        self._box, self._gain = box[self._positions], np.empty(0)
+        self._start = np.zeros(len(self._positions))
+        self._errors: list[np.ndarray] = []
 
-    def note(self, error: np.ndarray, feedback: np.ndarray) -> None:
-        """Takes the measured distance from the goal, and the effort that the law answers with."""
-        away = error[self._positions] / self._box[self._positions]
-        self._mean += (away - self._mean) / _SAMPLES
+    def note(self, design: GoalDesign, error: np.ndarray) -> None:
+        """Takes the measured distance from the goal."""
+        if design.sampled_gain is not self._gain:
+            self._gain = design.sampled_gain
+            poles = np.linalg.eigvals(
+                design.sampled_flow @ np.vstack([np.eye(len(error)), self._gain])
+            )
+            self._samples = _PATIENCE / np.abs(np.log(poles + 0j + 1e-12)).min()
+        away = error[self._positions] / self._box
         size = np.abs(away).max()
-        if size > _DEAD_ZONE and np.abs(away - self._mean).max() < _STALLED * size:
-            used = self._used
-            used.bias[:] = np.clip(used.bias + feedback / _SAMPLES, -self._most, self._most)
+        if size < _DEAD_ZONE or np.abs(away - self._start).max() > _STALLED * size:
+            self._start, self._errors = away, []
+        self._errors.append(error)
+        if len(self._errors) > self._samples:
+            used, mean, self._errors = self._used, np.mean(self._errors, axis=0), []
+            used.bias[:] = np.clip(used.bias + self._gain @ mean, -self._limit, self._limit)
             # A free joint that stands still is at its equilibrium, whatever its sensor says.
-            used.zero[self._zeros] += error[self._zeros] / (4 * _SAMPLES)
+            used.zero[self._zeros] += mean[self._zeros]

@@ -14,6 +14,7 @@ from qto_rhc_ros.estimation.unknowns import ECHOES
 _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
 _SLIDING = 0.05  # of B: the speed from which a joint surely slides
 _UNSETTLED = 0.3  # of a recent change of command, at a misfit of 1
+_FINEST = 0.4  # of B: the smallest unit in which a miss is measured
 _NEAR = 5.0  # of B: how near its goal an angle must be to reveal its offset
 
 
@@ -109,7 +110,7 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     smoothing = ca.fmax(z[at["smoothing"]], 1e-3 * h)
     memory.acceleration += (1 - ca.exp(-h / smoothing)) * ((end - x) / h - memory.acceleration)
     reach = ca.fabs(B) @ (tuning.effort_max - tuning.effort_min) / 2
-    memory.unit = ca.fmax(tuning.box, reach * tuning.sample_time / h)
+    memory.unit = ca.fmax(_FINEST * tuning.box, reach * tuning.sample_time / h)
     memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / memory.unit)
     memory.z = ca.vertcat(end, z[n:])
     # A drive that differs from its model shows it just after a change of its command. Doubting

@@ -1,7 +1,7 @@
 """How far the model can be trusted, from how well it predicts each sample.
 
-What noise can't explain of each miss is added up as the misfit. Its unit is B, or what full effort
-does in one sample if that is more. The misfit fades
+What noise can't explain of each miss is added up as the misfit. Its unit is what full effort does
+in one sample, or a share of B if that is more. The misfit fades
 as the actuators drive the machine, and not with time: rest proves nothing, so what one move has
 shown is still known at the next.
 """
@@ -50,4 +50,7 @@ def weigh(
     faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
     memory.misfit, memory.excitation = ca.fmin(faded + evidence, _WORST), 0
     doubt = clip((memory.misfit - _TRUSTED) / (_DISTRUSTED - _TRUSTED), 0, 1)
-    memory.trust, memory.missed = 1 - tuning.enabled * doubt, ca.fmax(unexplained > _NOTICEABLE, memory.dropped)
+    memory.trust, memory.missed = (
+        1 - tuning.enabled * doubt,
+        ca.fmax(unexplained > _NOTICEABLE, memory.dropped),
+    )
