@@ -201,9 +201,8 @@ class ControlLaw:
             self._origin, elapsed = self._origin + elapsed - joined, joined
         self._begun = True
 
-        self._is_plain = estimator.trust < PLAIN and self._basin.holds(
-            self.design, self._error(state)
-        )
+        is_doubted = estimator.trust < (1 if self._is_plain else PLAIN)
+        self._is_plain = is_doubted and self._basin.holds(self.design, self._error(state))
         if self._is_plain:
             measured = estimator.unfiltered(state)
             source, effort = Source.LQ, self._regulate(measured)

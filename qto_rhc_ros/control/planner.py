@@ -105,6 +105,8 @@ class Planner:
             return plan
 
         plan = algorithm_4_1(solve, last, epsilon, rho, is_due, design.alpha, config)
+        if last is None and (name := self._optimiser.obstacle(plan)):
+            raise PlanningError(f"No way from {self._shown(plan.problem)} was found round {name}.")
         if self._optimiser.ends_in_terminal_set(plan):
             return self._remember(request, plan)
         if plan.problem.epsilon > 0 and last is not None and config.search_again:

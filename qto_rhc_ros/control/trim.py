@@ -9,6 +9,7 @@ from qto_rhc_ros.estimation.estimator import Estimator
 
 _PATIENCE = 2.0  # time constants of the LQ law's slowest pole; a turning point is shorter
 _STALLED = 0.2  # the error has changed by less than this share of itself in that time
+_SLOW = 0.5  # of B
 _DEAD_ZONE = 0.08  # of B; inside it, friction may hold a joint without being fought
 
 
@@ -16,9 +17,9 @@ class Trim:
     """When the machine has stalled away from its goal, what holds it there is taken as a load."""
 
     def __init__(self, estimator: Estimator, box: np.ndarray, limit: np.ndarray) -> None:
-        self._used, self._zeros, self._limit = estimator.used, estimator.unknowns.zeros, limit
+        self._bias, self._limit = estimator.used.bias, limit
         self._positions = np.setdiff1d(np.arange(len(box)), estimator.pace.velocities)
-        self._box, self._gain = box[self._positions], np.empty(0)
+        self._speeds, self._box, self._gain = estimator.pace.velocities, box, np.empty(0)
         self._start = np.zeros(len(self._positions))
         self._errors: list[np.ndarray] = []
 
@@ -30,13 +31,12 @@ class Trim:
                 design.sampled_flow @ np.vstack([np.eye(len(error)), self._gain])
             )
             self._samples = _PATIENCE / np.abs(np.log(poles + 0j + 1e-12)).min()
-        away = error[self._positions] / self._box
+        away = error[self._positions] / self._box[self._positions]
         size = np.abs(away).max()
-        if size < _DEAD_ZONE or np.abs(away - self._start).max() > _STALLED * size:
+        moving = (np.abs(error[self._speeds]) > _SLOW * self._box[self._speeds]).any()
+        if moving or size < _DEAD_ZONE or np.abs(away - self._start).max() > _STALLED * size:
             self._start, self._errors = away, []
         self._errors.append(error)
         if len(self._errors) > self._samples:
-            used, mean, self._errors = self._used, np.mean(self._errors, axis=0), []
-            used.bias[:] = np.clip(used.bias + self._gain @ mean, -self._limit, self._limit)
-            # A free joint that stands still is at its equilibrium, whatever its sensor says.
-            used.zero[self._zeros] += mean[self._zeros]
+            pull, self._errors = self._gain @ np.mean(self._errors, axis=0), []
+            self._bias[:] = np.clip(self._bias + pull, -self._limit, self._limit)

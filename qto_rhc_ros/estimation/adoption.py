@@ -12,11 +12,11 @@ import casadi as ca
 
 from qto_rhc_ros.estimation.prediction import offsets
 from qto_rhc_ros.estimation.rows import Rows, clip
-from qto_rhc_ros.estimation.trust import PLAIN
 
 _SIGNIFICANT = 4.0  # standard deviations
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
+_OFFSET_SAMPLES = 10
 _SOUND = 0.1  # a misfit
 
 
@@ -40,7 +40,8 @@ def adoption(rows: Rows) -> ca.Function:
     spread = ca.bilin(P[at["echoes"], at["echoes"]], tuning.shifts)
     memory.delay = ca.if_else(_differs(delay - memory.delay, spread), delay, memory.delay)
     shown = _differs(offset - memory.offset, offsets(rows, variance))
-    memory.offset = ca.if_else(ca.logic_or(shown, tuning.eager), offset, memory.offset)
+    # Near the goal it is followed all the time, but slowly: the law amplifies its every change.
+    memory.offset += ca.if_else(shown, 1, tuning.eager / _OFFSET_SAMPLES) * (offset - memory.offset)
 
     before = ca.vertcat(memory.friction, memory.learnt)
     limit = (tuning.effort_max - tuning.effort_min) / 2
@@ -99,5 +100,3 @@ def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, 
     # What is found at rest with a sound model stays good for when the trust is lost.
     sound = tuning.eager * (memory.misfit < _SOUND)
     memory.bias = ca.if_else(sound, holding - tuning.hold, memory.bias)
-    memory.zero = ca.if_else(sound, memory.offset, memory.zero)
-    memory.offset = ca.if_else(memory.trust < PLAIN, memory.zero, memory.offset)
