@@ -15,6 +15,7 @@ from benchmarks.ros.rig import Rig
 from benchmarks.tables import figure, print_hardware, print_table, progress, verdict
 from qto_rhc_ros import load_config
 from qto_rhc_ros.nodes import topics
+from qto_rhc_ros.nodes.running import run_ahead
 
 SAG_LIMIT = 0.1  # rad
 RAISED = {"simulator.initial_state": [1.0, -0.8, 0.0, 0.0]}
@@ -100,6 +101,7 @@ def main() -> None:
     parser.add_argument("--noise", type=float, default=1e-4, help="rad, and ten times it in rad/s")
     options = parser.parse_args()
     print_hardware()
+    run_ahead()  # the states pass through this process
     noise = {"simulator.noise": [options.noise] * 2 + [10 * options.noise] * 2}
     progress("effort")
     falling = sags(noise)

@@ -22,6 +22,7 @@ _RETURN = 3.0  # the pose comes back this much more slowly than the speed dies: 
 _DISTRUST = 2.0  # with no trust in the model, the time constant grows by this many of itself
 _STILL = 0.002  # of B. An arm that is let go at this speed drifts by a hundredth of a radian
 _CALM, _LONG_ENOUGH = 3.0, 25.0  # time constants for which it is still, or else merely unsaturated
+_TOPPLED = math.pi / 4  # from its goal: a free joint that is further off is not being balanced
 _BALANCED = 0.01  # of what the actuators can cause: an acceleration that counts as none
 
 
@@ -34,7 +35,6 @@ class Holder:
 
     Attributes:
         able: Whether the inputs accelerate any joint directly. If not, it can't brake.
-        complete: Whether they accelerate every joint.
     """
 
     def __init__(self, plant: Plant, config: Config) -> None:
@@ -50,7 +50,7 @@ class Holder:
             pace.velocities,
         )
         self.able = bool((pace.authority[self._v] > 0).any())
-        self.complete = self.able and bool(driven.all()) and len(self._v) <= len(plant.inputs)
+        self._free = pace.positions[~driven]
         half = (plant.effort_max - plant.effort_min) / 2
         # Braking at -v/τ eases off at a/τ, which a drive's rate limit must allow.
         self._time_constant = max(
@@ -87,12 +87,13 @@ class Holder:
         coasting, inverse = self._coasting(state, belief, self._v)
         low = estimate.gain * plant.effort_min + estimate.load
         high = estimate.gain * plant.effort_max + estimate.load
-        is_saturated = _share(coasting, inverse @ (-v / tau), low, high) < 1
+        braking = -v * self._braking_rates(q, v, tau)
+        is_saturated = _share(coasting, inverse @ braking, low, high) < 1
         if is_saturated or self._pose is None:
             self._pose = np.clip(q + tau * v, plant.state_min[self._q], plant.state_max[self._q])
         error = q + tau * v - self._pose
         error -= math.tau * np.rint(error / math.tau) * plant.angles[self._q]
-        change = inverse @ (-(v + error / (_RETURN * tau)) / tau)
+        change = inverse @ (braking - error / (_RETURN * tau**2))
 
         elapsed = self._config.sample_time / tau
         is_still = (np.abs(v) <= _STILL * self._config.adaptation.box[self._v]).all()
@@ -116,6 +117,23 @@ class Holder:
                 return self._config.safety.effort
             effort = self._gravity(state).full().ravel()
         return self._as_command(effort, estimate)
+
+    def balancing_goal(self, state: np.ndarray, goal: np.ndarray) -> np.ndarray | None:
+        """The goal moved to where the driven joints are, if others are balanced near theirs."""
+        off = np.abs(self._plant.difference(state, goal))
+        if not len(self._free) or (off[self._free] > _TOPPLED).any():
+            return None
+        here = goal.copy()
+        if (off > self._config.adaptation.box)[self._q].any():
+            here[self._q] = state[self._q]
+        return here
+
+    def _braking_rates(self, q: np.ndarray, v: np.ndarray, tau: float) -> np.ndarray:
+        """1/τ, or more for a joint that would else pass a limit, up to what is still stable."""
+        low, high = self._plant.state_min[self._q], self._plant.state_max[self._q]
+        room = np.where(v > 0, high - q, q - low)
+        needed = np.abs(v) / np.where(room > 0, room, np.inf)
+        return np.clip(needed, 1 / tau, 2 / self._time_constant)
 
     @functools.cached_property
     def _gravity(self) -> ca.Function:

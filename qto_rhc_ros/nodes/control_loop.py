@@ -18,9 +18,9 @@ from qto_rhc_ros.nodes import messages, topics
 from qto_rhc_ros.nodes.commands import CommandLink
 from qto_rhc_ros.nodes.goal_port import GoalPort
 from qto_rhc_ros.nodes.running import ros_time, steady_timer
-from qto_rhc_ros.realtime.goals import Goals
 from qto_rhc_ros.realtime.joints import JointLayout
 from qto_rhc_ros.realtime.mode import Mode
+from qto_rhc_ros.realtime.requests import Requests
 from qto_rhc_ros.realtime.status import Status
 from qto_rhc_ros.realtime.supervisor import Supervisor
 from qto_rhc_ros.realtime.worker_process import WorkerProcess
@@ -77,7 +77,7 @@ class ControlLoop:
         self._patience_ends = 0.0
         self._due = time.monotonic()
         self._plans = node.create_publisher(JointTrajectory, "~/plan", topics.reliable())
-        self._goals = port.goals = Goals(law, self.supervisor, port.answer)
+        self._requests = port.requests = Requests(law, self.supervisor, port.answer)
         self._states = node.create_subscription(
             JointState, topics.STATES, self._on_state, topics.best_effort()
         )
@@ -93,7 +93,7 @@ class ControlLoop:
     def activate(self) -> None:
         """Take control, afresh."""
         self.supervisor.activate()
-        self._goals.update(ros_time(self._node))
+        self._requests.update(ros_time(self._node))
 
     def deactivate(self) -> None:
         """Stop as ``safety.stop`` says, and leave a constant effort, in the record too."""
@@ -106,14 +106,14 @@ class ControlLoop:
                 self._link.repeat_last()
         if not math.isnan(self._recorded_at):
             self._append(now, status)
-        self._goals.update(now)
+        self._requests.update(now)
 
     def close(self) -> None:
         """Deactivate, leave the topics and finish the record."""
         self.deactivate()
         self._node.destroy_timer(self._timer)
         self._node.destroy_subscription(self._states)
-        self._port.goals = None
+        self._port.requests = None
         self._node.destroy_publisher(self._plans)
         try:
             if self._record is not None:
@@ -181,7 +181,7 @@ class ControlLoop:
     def _tick(self) -> None:
         before, status = self.supervisor.status, self._command()
         now = self._ticked_at
-        self._goals.update(now)
+        self._requests.update(now)
         if not 0 <= now - self._goals_taken_at < _GOAL_PERIOD:
             self._goals_taken_at = now
             self._port.take_waiting()
@@ -211,10 +211,12 @@ class ControlLoop:
         self._record.append(row_of(self._record_time, state, status, age), self._law.goal)
 
     def _publish_plan(self) -> None:
-        plan, start = self._law.plan, self._law.plan_start
-        if plan is not None and self._plans.get_subscription_count():
-            inputs = self._law.config.plant.inputs
-            self._plans.publish(messages.trajectory(plan, start, self._layout, inputs))
+        if not self._plans.get_subscription_count():
+            return
+        law, inputs = self._law, self._law.config.plant.inputs
+        if (plan := law.plan) is not None and (efforts := law.plan_efforts) is not None:
+            message = messages.trajectory(plan, efforts, law.plan_start, self._layout, inputs)
+            self._plans.publish(message)
 
     def _deepen_state_queue(self) -> None:
         """With a queue of one, a publisher that always comes second hides the first for ever."""

@@ -29,7 +29,6 @@ from qto_rhc_ros.realtime.fallback import Fallback
 from qto_rhc_ros.realtime.worker_process import WorkerProcess
 from qto_rhc_ros.records.output_file import check_writable
 
-_NICENESS = -10
 _REPORT_PERIOD = 0.2  # seconds
 _LAST_COMMAND_WAIT = 0.5  # seconds for subscribers to acknowledge it
 
@@ -49,9 +48,6 @@ class ControllerNode(LifecycleNode):
             check_writable(self._config.record)
         self._law = ControlLaw(self._config, lambda line: self.get_logger().info(line))
         Fallback(self._law)  # refuses unfit `safety` parameters
-        # Where the user may, run ahead of other programs. The solver's process inherits it.
-        with contextlib.suppress(PermissionError):
-            os.nice(min(_NICENESS - os.nice(0), 0))
         if self._config.simulator.lockstep:
             self.set_parameters([Parameter("use_sim_time", value=True)])
         self._solver: WorkerProcess | None = None

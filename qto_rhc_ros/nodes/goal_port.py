@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from qto_rhc_ros.nodes import messages, topics
-from qto_rhc_ros.realtime.goals import Goals, GoalState, GoalStatus
+from qto_rhc_ros.realtime.requests import GoalState, GoalStatus, Requests
 
 _QUIET = 1.0  # seconds without a goal, after which the next is logged: a stream is logged once
 _LEVELS = {GoalState.REFUSED: DiagnosticStatus.ERROR, GoalState.STOPPED: DiagnosticStatus.WARN}
@@ -21,23 +21,23 @@ class GoalPort:
     """It lasts as long as the node, so that a goal is answered before it is configured too.
 
     Attributes:
-        goals: What takes the requests; None while the node is not configured.
+        requests: What takes them; None while the node is not configured.
     """
 
     def __init__(self, node: Node, now: Callable[[], float]) -> None:
         self._node, self._now = node, now
-        self.goals: Goals | None = None
+        self.requests: Requests | None = None
         self._heard_at = math.nan
         self._last_stamp = 0
         self._statuses = node.create_publisher(DiagnosticStatus, "~/goal_status", topics.latched())
-        self._requests = node.create_subscription(
+        self._goals = node.create_subscription(
             JointState, "~/goal", self._on_goal, topics.reliable(depth=10)
         )
         node.create_service(Trigger, "~/stop", self._on_stop)
 
     def take_waiting(self) -> None:
         """Take the goals that have arrived. The executor alone may not keep up with a stream."""
-        topics.take_waiting(self._requests)
+        topics.take_waiting(self._goals)
 
     def answer(self, status: GoalStatus) -> None:
         """Publish a status."""
@@ -69,14 +69,14 @@ class GoalPort:
     def _on_goal(self, message: JointState) -> None:
         stamp = messages.nanoseconds(message.header.stamp)
         stamp = stamp or self._node.get_clock().now().nanoseconds
-        if self.goals is None:
+        if self.requests is None:
             reason = "the controller is not configured"
             self.answer(GoalStatus(GoalState.REFUSED, tuple(message.position), stamp, reason))
         else:
-            self.goals.request(messages.joint_values(message), stamp, self._now())
+            self.requests.request(messages.joint_values(message), stamp, self._now())
 
     def _on_stop(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.take_waiting()  # a goal that was sent before must not undo the stop
-        response.success = self.goals is not None and self.goals.stop(self._now())
+        response.success = self.requests is not None and self.requests.stop(self._now())
         response.message = "stopping" if response.success else "the controller is not active"
         return response

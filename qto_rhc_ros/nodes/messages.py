@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -46,7 +47,7 @@ def joint_state(values: JointValues, stamp: Time) -> JointState:
 
 
 def trajectory(
-    plan: Plan, start: float, layout: JointLayout, inputs: tuple[str, ...]
+    plan: Plan, efforts: np.ndarray, start: float, layout: JointLayout, inputs: tuple[str, ...]
 ) -> JointTrajectory:
     """A plan whose first effort acts at ``start``. A joint with no input has an effort of NaN."""
     message = JointTrajectory(joint_names=list(layout.joints))
@@ -54,13 +55,13 @@ def trajectory(
     driven = [joint_of(name) for name in inputs]
     for index, (time, state) in enumerate(zip(plan.times.tolist(), plan.states, strict=True)):
         values, after = layout.pack(state), stamp_at(time)
-        held = plan.efforts[min(index, len(plan.efforts) - 1)]
-        efforts = dict(zip(driven, held.tolist(), strict=True))
+        held = efforts[min(index, len(efforts) - 1)]
+        by_joint = dict(zip(driven, held.tolist(), strict=True))
         message.points.append(
             JointTrajectoryPoint(
                 positions=values.position,
                 velocities=values.velocity,
-                effort=[efforts.get(joint, math.nan) for joint in layout.joints],
+                effort=[by_joint.get(joint, math.nan) for joint in layout.joints],
                 time_from_start=Duration(sec=after.sec, nanosec=after.nanosec),
             )
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from qto_rhc_ros.errors import ConfigError, QtoRhcError
 from qto_rhc_ros.realtime.children import follow_parent
 
+_NICENESS = -10
 _WAKE_PERIOD = 0.05  # seconds; Python sees a signal only when the executor's wait returns
 
 
@@ -55,6 +57,12 @@ def ros_time(node: Any) -> float:
     return float(node.get_clock().now().nanoseconds / 1_000_000_000)
 
 
+def run_ahead() -> None:
+    """Where the user may, go before other programs. Child processes inherit it."""
+    with contextlib.suppress(PermissionError):
+        os.nice(min(_NICENESS - os.nice(0), 0))
+
+
 def run_node(name: str, create: Callable[[str, Stop], Any]) -> int:
     """Spin ``create(name, stop)`` until it is stopped, and return the process's exit status."""
     stop = Stop()
@@ -64,6 +72,7 @@ def run_node(name: str, create: Callable[[str, Stop], Any]) -> int:
         _initialise()
         node = create(name, stop)
         stop.at_once = False
+        run_ahead()
         _spin(node, stop)
     except KeyboardInterrupt:
         pass

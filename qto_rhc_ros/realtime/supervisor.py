@@ -90,13 +90,18 @@ class Supervisor:
         self._start_afresh("just activated")
 
     def stop(self) -> None:
-        """Brake and hold, until ``resume``. A machine that balances at its goal goes on with it."""
-        arrived = self.controlling and self.step is not None and self.step.arrived
-        if self.status.mode is Mode.INACTIVE or (arrived and not self._fallback.holder.complete):
+        """Brake and hold, until ``resume``."""
+        if self.status.mode is Mode.INACTIVE:
             return
         self._stopped = True
         if self.status.mode is not Mode.FAULT:
             self.status = Status(Mode.STOPPED, effort=self.status.effort)
+
+    def balancing_goal(self) -> NDArray[np.float64] | None:
+        """A goal at which to stop, for a machine that ``stop`` would let fall over."""
+        if not self.controlling:
+            return None
+        return self._fallback.holder.balancing_goal(self._law.estimate.state, self._law.goal)
 
     def resume(self) -> None:
         """After ``stop``, head for the law's goal again, as soon as there is a plan."""
@@ -110,6 +115,8 @@ class Supervisor:
         if was_active and not self._config.dry_run:
             effort = self._last_effort = self.parting_effort()
             self._send(effort)
+            if not math.isnan(self._last_tick):
+                self._law.applied(effort, self._last_tick)
             self.status = Status(Mode.INACTIVE, effort=effort)
         self._observing = False
         return self.status
@@ -187,10 +194,8 @@ class Supervisor:
         elif mode is Mode.STOPPED:
             self.status = Status(mode)
         for values, stamp in samples:
-            is_first, self._observing = not self._observing, True
+            self._observing = True
             self._law.observe(values, stamp)
-            if is_first and self._fallback.holds and self._last_effort is not None:
-                self._law.applied(self._last_effort, now)  # the rate limit starts from it
         return self.status.mode not in (Mode.FAULT, Mode.STOPPED)
 
     def _decide(self, now: float) -> Step | None:
@@ -259,8 +264,7 @@ class Supervisor:
         if not self._config.dry_run:
             self._send(effort)
         self._last_effort = effort
-        if self._observing and (mode is not Mode.FAULT or self._has_feedback):
-            self._law.applied(fallback.safe_effort if self._config.dry_run else effort, now)
+        self._law.applied(fallback.safe_effort if self._config.dry_run else effort, now)
         belief = self._law.belief if self._observing else None
         self.status = Status(mode, self.status.reason, effort, belief=belief)
 

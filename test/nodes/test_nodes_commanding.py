@@ -14,7 +14,6 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from benchmarks.ros.holding import SAG_LIMIT, Cell
 from examples.send_poses import Arm
 from qto_rhc_ros.nodes import topics
 
@@ -77,20 +76,27 @@ def test_client_gets_arrived_refused_and_stopped_and_sigint_leaves_the_arm_at_re
     assert "fault" not in {report["mode"] for report in rig.reports}
 
 
-def test_arm_stays_up_through_a_deactivation_stale_states_and_a_kill(rig):
-    cell = Cell(rig, {**PATIENT, "safety.command_timeout": 0.5})
-    assert cell.sag(lambda: rig.transition("deactivate")) < SAG_LIMIT
-    assert cell.sag(lambda: rig.transition("activate"), 0.5) < SAG_LIMIT
-    cell.until_at_goal()
-    holding = rig.commands[-1].effort
-    assert abs(holding[0]) > 1
+def test_deactivation_stale_states_and_the_guard_all_leave_the_holding_effort(rig, patient):
+    pose = [np.pi + 0.15, 0.0]  # slow and stable, so that a busy computer changes nothing
+    holding = pytest.approx([np.sin(0.15) / 0.3], abs=0.05)
+    given = {"goal": pose, "simulator.initial_state": pose, "safety.require_guard": True}
+    config = patient({**given, "safety.stop": "hold"})
+    guard, controller = rig.start("guard", config), rig.start_controller(config)
+    simulator = rig.start("simulator", config)
+    rig.until(lambda: rig.report["mode"] == "holding" and "now guards" in guard.stderr.read_text())
 
-    cell.disconnect()
+    assert rig.transition("deactivate")
+    rig.until(lambda: len({command.effort for command in rig.commands[-3:]}) == 1)
+    assert rig.commands[-1].effort == holding
+    assert rig.transition("activate")
+    rig.until(lambda: rig.report["mode"] == "holding")
+    simulator.process.terminate()
     rig.until(lambda: "stale" in rig.report["message"])
-    assert rig.commands[-1].effort == pytest.approx(holding, rel=0.05)
-    cell.controller.process.kill()
+    assert rig.commands[-1].effort == holding
+    controller.process.kill()
     rig.until(lambda: rig.commands[-1].from_guard)
-    assert rig.commands[-1].effort == pytest.approx(holding, rel=0.05)
+    assert rig.commands[-1].effort == holding
+    assert (0.125,) not in [command.effort for command in rig.commands]
 
 
 def test_two_robots_in_two_namespaces_do_not_hear_each_other(rig, patient):

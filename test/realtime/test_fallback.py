@@ -102,6 +102,13 @@ def test_arm_is_held_while_a_first_plan_is_searched_and_after_a_new_activation(m
     assert loop.error() < 0.01
 
 
+def test_joint_brakes_harder_where_it_would_pass_its_limit(make_arm):
+    limit = {"plant.state_max": [1.1, 3.0, 4.0, 4.0]}
+    loop = make_arm({**limit, "simulator.initial_state": [1.03, -0.8, 2.0, 0.0]})
+    loop.solver.hanging = True
+    assert 0.04 < sag(loop, 0.5) <= 0.0701
+
+
 def test_frozen_states_get_a_constant_effort_and_no_feedback(make_arm):
     loop = make_arm()
     loop.run(0.05)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.examples import Example
-from qto_rhc_ros.realtime.goals import Goals, GoalState
 from qto_rhc_ros.realtime.joints import JointValues
 from qto_rhc_ros.realtime.mode import Mode
+from qto_rhc_ros.realtime.requests import GoalState, Requests
 
 RAISED = {"simulator.initial_state": [1.0, -0.8, 0.0, 0.0], "safety.stop": "effort"}
 
@@ -14,17 +14,19 @@ RAISED = {"simulator.initial_state": [1.0, -0.8, 0.0, 0.0], "safety.stop": "effo
 class Client:
     def __init__(self, loop):
         self.loop, self.answers, self.stamp = loop, [], 0
-        self.goals = Goals(loop.law, loop.supervisor, self.answers.append)
+        self.requests = Requests(loop.law, loop.supervisor, self.answers.append)
 
     def send(self, **pose):
         self.stamp += 1
-        self.goals.request(JointValues(list(pose), list(pose.values())), self.stamp, self.loop.now)
+        self.requests.request(
+            JointValues(list(pose), list(pose.values())), self.stamp, self.loop.now
+        )
         return self.answers[-1]
 
     def run(self, seconds, sensor=None):
         for _ in range(round(seconds / self.loop.config.sample_time)):
             self.loop.step(sensor)
-            self.goals.update(self.loop.now)
+            self.requests.update(self.loop.now)
         return self.answers[-1]
 
 
@@ -63,7 +65,7 @@ def test_unfit_goal_is_refused_with_the_reason_and_the_old_one_stays(client, pos
 def test_goal_that_no_plan_reaches_is_refused_before_the_arm_moves(client, stopped):
     loop = client.loop
     if stopped:
-        client.goals.stop(loop.now)
+        client.requests.stop(loop.now)
     client.run(0.05)
     client.send(shoulder=0.0)
     if not stopped:
@@ -82,7 +84,7 @@ def test_stop_brakes_within_the_limits_and_the_next_goal_moves_on(client):
     client.send(shoulder=-1.2)
     client.run(0.25)
     start = loop.machine.state
-    assert client.goals.stop(loop.now)
+    assert client.requests.stop(loop.now)
     answer = client.run(0.8)
     assert (answer.state, answer.stamp, answer.reason) == (GoalState.STOPPED, 1, "asked to stop")
     assert loop.supervisor.status.mode is Mode.STOPPED
@@ -106,7 +108,7 @@ def test_fault_stops_the_present_goal_and_refuses_the_next(client):
 def test_goal_sent_while_inactive_waits_for_the_activation(client):
     supervisor = client.loop.supervisor
     supervisor.deactivate()
-    assert not client.goals.stop(client.loop.now)
+    assert not client.requests.stop(client.loop.now)
     answer = client.send(shoulder=0.7)
     assert (answer.state, answer.reason) == (GoalState.STOPPED, "the controller is not active")
     supervisor.activate()
@@ -114,10 +116,12 @@ def test_goal_sent_while_inactive_waits_for_the_activation(client):
     assert client.loop.machine.state[0] == pytest.approx(0.7, abs=0.01)
 
 
-def test_stop_does_not_drop_a_pole_that_balances_at_its_goal(make_loop):
-    given = {"simulator.initial_state": [0.0] * 4, "simulator.noise": 0.001}
-    client = Client(make_loop(given, Example.CART))
-    client.run(1)
-    client.goals.stop(client.loop.now)
-    assert client.run(10).state is GoalState.STOPPED
-    assert client.loop.error() < 0.05
+def test_stop_does_not_drop_a_pole_that_is_being_balanced(make_loop):
+    client = Client(make_loop({"simulator.initial_state": [0.0] * 4}, Example.CART))
+    client.send(cart=1.5)
+    client.run(3)
+    here = client.loop.machine.state[0]
+    assert 0.1 < abs(here) < 1.4
+    client.requests.stop(client.loop.now)
+    assert client.run(20).state is GoalState.STOPPED
+    assert client.loop.machine.state == pytest.approx([here, 0, 0, 0], abs=0.05)

@@ -46,7 +46,7 @@ class GoalStatus:
     time_to_go: float = math.nan
 
 
-class Goals:
+class Requests:
     """Calls ``answer`` for each request, and whenever the present goal's status changes.
 
     Call ``update`` after each tick of the supervisor, and after it is activated or deactivated.
@@ -86,7 +86,8 @@ class Goals:
 
     def stop(self, now: float) -> bool:
         """Give up the present goal: brake, and hold until the next. False if it is inactive."""
-        self._supervisor.stop()
+        if not self._stop_by_a_plan():
+            self._supervisor.stop()
         self._stop_reason, self._awaits_plan, self._told = "asked to stop", False, None
         self.update(now)
         return self._supervisor.status.mode is not Mode.INACTIVE
@@ -120,6 +121,16 @@ class Goals:
         if is_due or self._told is None or state is not self._told[0]:
             self._told, self._told_at = (state, reason), now
             self._answer(GoalStatus(state, tuple(goal.tolist()), self._stamp, reason, time_to_go))
+
+    def _stop_by_a_plan(self) -> bool:
+        """Keep a machine that balances under control, with a goal where it is."""
+        if (goal := self._supervisor.balancing_goal()) is None:
+            return False
+        try:
+            self._law.set_goal(goal)
+        except QtoRhcError:
+            return False
+        return True
 
     def _give_up(self, now: float) -> None:
         """No plan reaches the new goal: go on to the last that had one, or else stay here."""
