@@ -118,10 +118,10 @@ def test_goal_sent_while_inactive_waits_for_the_activation(client):
 
 def test_stop_does_not_drop_a_pole_that_is_being_balanced(make_loop):
     client = Client(make_loop({"simulator.initial_state": [0.0] * 4}, Example.CART))
-    client.send(cart=1.5)
-    client.run(3)
+    client.send(cart=0.2)
+    client.run(0.8)
     here = client.loop.machine.state[0]
-    assert 0.1 < abs(here) < 1.4
+    assert abs(here - 0.2) > 0.1
     client.requests.stop(client.loop.now)
     assert client.run(20).state is GoalState.STOPPED
-    assert client.loop.machine.state == pytest.approx([here, 0, 0, 0], abs=0.05)
+    assert client.loop.machine.state == pytest.approx([here, 0, 0, 0], abs=0.01)
