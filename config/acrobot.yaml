@@ -1,20 +1,20 @@
-# x
+# The acrobot of the RealAIGym benchmark, swung up as fast as it can be.
 /**:
   ros__parameters:
     plant:
-      model: acrobot
+      model: acrobot                          # two links, with the motor at the elbow
       states: [shoulder/position, elbow/position, shoulder/velocity, elbow/velocity]  # rad, rad/s
-      inputs: [elbow/effort]
-      angles: [shoulder/position, elbow/position]
-      effort_min: [-6.0]
-      effort_max: [6.0]
-    goal: [3.141592653589793, 0.0, 0.0, 0.0]
-    sample_time: 0.01
-    min_horizon: 0.1
+      inputs: [elbow/effort]                  # N·m
+      angles: [shoulder/position, elbow/position]  # both repeat every 2π
+      effort_min: [-6.0]                      # the motor's limits
+      effort_max: [6.0]                       # the same either way
+    goal: [3.141592653589793, 0.0, 0.0, 0.0]  # upright and straight; all zeros hangs down
+    sample_time: 0.01                         # δ: 100 commands a second
+    min_horizon: 0.1                          # T_min
     cost:
-      state_weights: [14000.0, 14000.0, 89.0, 89.0]
-      effort_weights: [7300.0]
+      state_weights: [14000.0, 14000.0, 89.0, 89.0]  # the diagonal of W
+      effort_weights: [7300.0]                # R
     adaptation:
-      box: [0.06, 0.06, 0.75, 0.75]
+      box: [0.06, 0.06, 0.75, 0.75]           # B: inside these half-widths, ε grows
     simulator:
-      initial_state: [0.0, 0.0, 0.0, 0.0]
+      initial_state: [0.0, 0.0, 0.0, 0.0]     # hanging at rest

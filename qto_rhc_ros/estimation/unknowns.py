@@ -27,6 +27,7 @@ _SMOOTHING = (1.0, 0.0, 0.0)  # samples
 _OFFSET = (0.4, 0.0002, 0.2)  # of B
 _PARAMETER = (0.2, 0.0, 0.02)  # of its scale
 _GAIN_RANGE = (0.4, 2.5)  # also of a learnt parameter, as a factor
+_UNSTATED = 0.2  # of the actuators' effect: the scale of a damping or a friction that starts at 0
 _LONGEST_SMOOTHING = 20  # samples
 _LARGEST_OFFSET = 0.2  # rad
 
@@ -71,7 +72,8 @@ def unknowns_of(
     learnt, zeros = _learnt(plant, config), _revealed_zeros(plant, config, pace, hold)
     values = plant.values[learnt]
     sizes = np.array([_size_of(plant, config, index, hold) for index in learnt])
-    # A parameter that starts at zero, as a payload or a damping does, may only grow.
+    # A payload or a damping starts at zero, and may fall a little below it: a bound on which the
+    # truth sits would cut off half of the corrections, and drive the other estimates away.
     added = (values == 0) | (np.array(config.estimator.learn, dtype=str) == "payload")
     ends = np.sort(np.outer(_GAIN_RANGE, values), axis=0)
     rubs = [f"{joint_of(name)}/velocity" in plant.states for name in plant.inputs]
@@ -86,7 +88,7 @@ def unknowns_of(
         "offset": (np.zeros(len(zeros)), box[zeros], _OFFSET, -_LARGEST_OFFSET, _LARGEST_OFFSET),
         "learnt": (
             values, sizes, _PARAMETER,
-            np.where(added, 0.0, ends[0]), np.where(added, values + 2 * sizes, ends[1]),
+            np.where(added, -sizes / 2, ends[0]), np.where(added, values + 2 * sizes, ends[1]),
         ),
     }  # fmt: skip
     at = Layout(**{name: len(part[0]) for name, part in parts.items()})
@@ -127,7 +129,7 @@ def _size_of(plant: Plant, config: Config, index: int, hold: np.ndarray) -> floa
             f"estimator.learn has {name}, which starts at 0 and changes nothing near the goal. "
             f"Give plant.parameters.{name} a rough value."
         )
-    return float(max(1 / share, value))
+    return float(max((1.0 if name == "payload" else _UNSTATED) / share, value))
 
 
 def _revealed_zeros(plant: Plant, config: Config, pace: Pace, hold: np.ndarray) -> list[int]:
