@@ -11,7 +11,9 @@ from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.equilibrium import linearise
 from qto_rhc_ros.design.goal import GoalDesign, design_goal
 from qto_rhc_ros.design.pace import pace_at
-from qto_rhc_ros.design.regulator import hold
+from qto_rhc_ros.design.regulator import continuous_regulator, hold
+from qto_rhc_ros.errors import DesignError
+from qto_rhc_ros.plants.constraints import obstruction
 from qto_rhc_ros.plants.driven import DrivenPlant, load_driven_plant
 from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.plants.plant import Plant
@@ -21,8 +23,9 @@ _LEAST_ALPHA = 1.25  # times T_min: with less, a plan of the shortest horizon ne
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """A machine with its drives, and the design for its configured goal."""
+    """A configuration, its machine with the drives, and the design for its goal."""
 
+    config: Config
     driven: DrivenPlant
     design: GoalDesign
 
@@ -34,12 +37,12 @@ class Review:
     @property
     def holding_effort(self) -> np.ndarray:
         """The effort on each input's joint at the goal."""
-        return self.driven.plant.efforts(self.design.goal, self.design.effort)
+        return self.design.hold
 
     @property
     def weights_factor(self) -> float:
         """By how much both weights must grow for Ω to be large enough; 1 if it is."""
-        shortfall = _LEAST_ALPHA * self.driven.config.min_horizon / self.design.max_alpha
+        shortfall = _LEAST_ALPHA * self.config.min_horizon / self.design.max_alpha
         return float(f"{8 * shortfall:.1g}") if shortfall > 1 else 1.0
 
     @property
@@ -51,7 +54,9 @@ class Review:
 def review(config: Config) -> Review:
     """Design for the configured goal, as the controller will. Raises what that would."""
     driven = load_driven_plant(config)
-    return Review(driven, design_goal(driven.plant, driven.config))
+    if text := obstruction(driven.machine, config.goal):
+        raise DesignError(f"goal = {config.goal.tolist()}: the goal {text}.")
+    return Review(config, driven, design_goal(driven.plant, driven.config))
 
 
 def too_fast_input(A: np.ndarray, B: np.ndarray, K: np.ndarray, sample_time: float) -> int | None:
@@ -61,7 +66,7 @@ def too_fast_input(A: np.ndarray, B: np.ndarray, K: np.ndarray, sample_time: flo
 
 
 def _about_time(review: Review) -> Iterator[str]:
-    machine, config = review.driven.machine, review.driven.config
+    machine, config = review.driven.machine, review.config
     delta, pace = config.sample_time, pace_at(machine, review.goal, review.holding_effort)
     A = linearise(machine, review.goal, review.holding_effort)[1]
     poles = np.linalg.eigvals(A)
@@ -91,9 +96,11 @@ def _about_time(review: Review) -> Iterator[str]:
 
 
 def _about_the_weights(review: Review) -> Iterator[str]:
-    plant, config, design = review.driven.plant, review.driven.config, review.design
-    _, A, B = linearise(plant, design.goal, design.effort)
-    if (index := too_fast_input(A, B, design.gain, config.sample_time)) is not None:
+    plant, config, design = review.driven.machine, review.config, review.design
+    _, A, B = linearise(plant, review.goal, review.holding_effort)
+    # The machine's own law: the weights on its drives' states are not the user's to choose.
+    K, _ = continuous_regulator(A, B, config.cost.state_weights, config.cost.effort_weights)
+    if (index := too_fast_input(A, B, K, config.sample_time)) is not None:
         yield (
             f"The weights ask for an LQ law that is too fast for sample_time = "
             f"{config.sample_time:g}. The controller stays stable, but amplifies noise. Raise "
@@ -113,7 +120,7 @@ def _about_the_weights(review: Review) -> Iterator[str]:
 
 
 def _about_the_goal(review: Review) -> Iterator[str]:
-    machine, config = review.driven.machine, review.driven.config
+    machine, config = review.driven.machine, review.config
     for name, effort, low, high in zip(
         machine.inputs, review.holding_effort, machine.effort_min, machine.effort_max, strict=True
     ):
@@ -123,9 +130,11 @@ def _about_the_goal(review: Review) -> Iterator[str]:
                 f"Holding the goal takes {effort / limit:.0%} of {name}: a weaker motor will drop "
                 f"it. Choose another goal, or check plant.{parameter}."
             )
-    # The box goes on with the drives' states.
+    start = config.simulator.initial_state
+    if start is not None and (text := obstruction(machine, start)):
+        yield f"simulator.initial_state {text}."
     for name, half_width, noise in zip(
-        machine.states, config.adaptation.box, config.simulator.noise, strict=False
+        machine.states, config.adaptation.box, config.simulator.noise, strict=True
     ):
         if half_width < 4 * noise:
             yield (

@@ -17,7 +17,7 @@ from qto_rhc_ros.plants.plant import Plant
 
 _SAMPLES_A_MOVE = 40
 _SAMPLES_A_SWING = 8  # in 1/ω, for the fastest pole that oscillates or diverges
-_SHORTEST = 0.001  # seconds between commands: what ROS can keep up
+SHORTEST_SAMPLE = 0.001  # seconds between commands: what ROS can keep up
 _FEWEST_SAMPLES = 20  # for a move so short that it needs a faster rate than that
 _SHORT_MOVE = 0.1  # of a typical move. Below it B shrinks, and a tenth of it sets the scale alone.
 _NOISE_ROOM = 5.0  # B's least half-width, in standard deviations of the noise
@@ -80,7 +80,7 @@ def suggest_tuning(
     move = 2 * quickest_move(plant, pace, travel) or 2 / pace.authority.max()
     if sample_time is None:
         longest = 1 / max(_SAMPLES_A_MOVE / move, _SAMPLES_A_SWING * pace.swing)
-        sample_time = max(_round_time(longest), _SHORTEST)
+        sample_time = max(_round_time(longest), SHORTEST_SAMPLE)
         if is_small:
             sample_time = max(min(sample_time, _round_time(move / _FEWEST_SAMPLES)), 1e-4)
     # A joint without a motor of its own needs a longer horizon to be brought to rest.

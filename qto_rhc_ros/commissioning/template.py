@@ -12,6 +12,7 @@ import numpy as np
 from qto_rhc_ros.commissioning.advice import review
 from qto_rhc_ros.commissioning.poses import choose_goal, choose_start
 from qto_rhc_ros.commissioning.suggestion import (
+    SHORTEST_SAMPLE,
     has_all_motors,
     scaled_move,
     suggest_effort_limit,
@@ -68,6 +69,9 @@ def suggest_parameters(
         "cost.state_weights": tuning.state_weights, "cost.effort_weights": tuning.effort_weights,
         "adaptation.box": tuning.box, _START: start,
     }  # fmt: skip
+    if tuning.sample_time < SHORTEST_SAMPLE and "sample_time" not in given:
+        text = "So short a move needs more than 1000 commands a second, which ROS may not keep up."
+        findings.append(Finding("sample_time", text))
     if "safety.stop" not in given and has_all_motors(plant, goal):
         suggested["safety.stop"] = "hold"
         text = "Every joint has a motor, so a stop brakes and holds the pose."

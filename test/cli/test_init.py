@@ -6,10 +6,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from qto_rhc_ros import load_config
 from qto_rhc_ros.cli import main
+from qto_rhc_ros.commissioning.template import suggest_parameters
+from qto_rhc_ros.config.loading import config_from_parameters
+from qto_rhc_ros.plants.constraints import depths
+from qto_rhc_ros.plants.loading import load_constrained_plant
+from qto_rhc_ros.records.reading import read_record
+from qto_rhc_ros.simulation.closed_loop import simulate
 
 ROOT = Path(__file__).resolve().parents[2]
 ARM = str(ROOT / "config" / "two_link_arm.urdf")
@@ -69,6 +76,22 @@ def test_given_values_are_kept_and_built_on(tmp_path, capsys):
     assert config.safety.auto_resume
 
 
+def test_voice_coils_move_of_50_micrometres_takes_about_3_ms(tmp_path):
+    (tmp_path / "m.py").write_text("import casadi\nf = lambda x, u: casadi.vertcat(x[1], u / 0.03)")
+    given = {"goal": [5e-5, 0], "simulator.initial_state": [0, 0], "plant.effort_max": [1.0]}
+    record = simulate(config_from_parameters(suggest_parameters(f"{tmp_path}/m.py:f", given)[0]))
+    assert record.time[abs(record.state[:, 0] - 5e-5) > 1e-6].max() < 0.003
+
+
+def test_opposed_one_way_thrusters_work_without_a_warning(tmp_path, capsys):
+    model = "import casadi\nf = lambda x, u: casadi.vertcat(x[1], (u[0] - u[1]) / 15)"
+    (tmp_path / "m.py").write_text(model)
+    limits = ["--set", "plant.effort_min=[0,0]", "--set", "plant.effort_max=[1.5,1.5]"]
+    assert main(["init", f"{tmp_path}/m.py:f", "--out", str(tmp_path / "m.yaml"), *limits]) == 0
+    assert main(["simulate", str(tmp_path / "m.yaml")]) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
 def test_goal_that_cannot_be_held_is_reported(capsys):
     assert main(["init", "si_pendulum", "--set", "goal=[1.5,0]"]) == 0
     assert "Choose another goal" in capsys.readouterr().err
@@ -90,14 +113,27 @@ def test_existing_file_is_not_overwritten(tmp_path, capsys):
     assert file.read_text() == "mine"
 
 
-def test_tutorial_works_as_written(tmp_path):
-    page = (ROOT / "docs" / "your-robot.md").read_text(encoding="utf-8")
-    tutorial = page.split("## From a URDF")[0]
-    (model,) = re.findall(r"```python\n(.*?)```", tutorial, re.DOTALL)
-    (tmp_path / "crane.py").write_text(model, encoding="utf-8")
-    commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
-    (tmp_path / "my_arm.urdf").write_text(Path(ARM).read_text(encoding="utf-8"), encoding="utf-8")
+def follow(page, folder, model_file):
+    """Save a page's Python block, and run its shell blocks."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    (model,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    (folder / model_file).write_text(model, encoding="utf-8")
+    commands = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     script = f'qto_rhc() {{ "{sys.executable}" -m qto_rhc_ros.cli "$@"; }}\n{commands}'
     environment = {**os.environ, "PYTHONPATH": f"{ROOT}:{os.environ.get('PYTHONPATH', '')}"}
-    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
+    subprocess.run(["bash", "-ec", script], cwd=folder, env=environment, check=True)
+
+
+def test_tutorial_works_as_written(tmp_path):
+    (tmp_path / "my_arm.urdf").write_text(Path(ARM).read_text(encoding="utf-8"), encoding="utf-8")
+    follow("your-robot.md", tmp_path, "crane.py")
     assert "joint1/position" in (tmp_path / "crane.html").read_text(encoding="utf-8")
+
+
+def test_page_on_obstacles_works_as_written_and_both_machines_graze_theirs(tmp_path):
+    follow("obstacles.md", tmp_path, "puck.py")
+    puck = read_record(tmp_path / "puck.csv").state[:, :2]
+    assert 0.495 < np.linalg.norm(puck - 1, axis=1).min() < 0.55
+    cell = read_record(tmp_path / "cell.csv")
+    arm = load_constrained_plant(config_from_parameters(cell.parameters))
+    assert -0.02 < depths(arm, cell.state).max() < 0.003

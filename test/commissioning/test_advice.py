@@ -5,6 +5,7 @@ import pytest
 from qto_rhc_ros import load_config
 from qto_rhc_ros.commissioning.advice import review
 from qto_rhc_ros.config.shipped import shipped_names
+from qto_rhc_ros.errors import DesignError
 
 
 def advice(name, overrides=None):
@@ -32,3 +33,24 @@ def test_shipped_file_draws_no_warning(name):
 )
 def test_poor_choice_is_named(overrides, words):
     assert any(words in text for text in advice("si_pendulum", overrides))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"cost.effort_weights": [10, 0.01]}, "entry 2 of cost.effort_weights, that of elbow/"),
+        ({"workspace.floor": 0.3}, "simulator.initial_state is inside an obstacle"),
+    ],
+)
+def test_warning_names_the_joint_and_the_parameter(overrides, words):
+    assert any(words in text for text in advice("two_link_arm", overrides))
+
+
+@pytest.mark.parametrize("name", ["drive.rate_limit", "drive.lag"])
+def test_declared_drive_draws_no_warning(name):
+    assert advice("two_link_arm", {name: 1e4 if "rate" in name else 0.02}) == []
+
+
+def test_goal_inside_an_obstacle_is_refused():
+    with pytest.raises(DesignError, match=r"inside an obstacle: workspace.floor"):
+        advice("two_link_arm", {"workspace.floor": 2.0})
