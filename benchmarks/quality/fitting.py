@@ -1,6 +1,6 @@
 """Does probing and fitting a rough model give the time that the true model gives?
 
-    python -m benchmarks.quality.fitting machines [--count 50]
+    python -m benchmarks.quality.fitting machines [--count 50] [--first 0]
     python -m benchmarks.quality.fitting hour [--minutes 60]
     python -m benchmarks.quality.fitting recordings FOLDER
 
@@ -16,7 +16,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +35,6 @@ from qto_rhc_ros.records.record import Row, RunRecord, write_record
 from qto_rhc_ros.records.recording import Recording, read_recording
 from qto_rhc_ros.records.summary import summarise
 from qto_rhc_ros.simulation.closed_loop import simulate
-from qto_rhc_ros.simulation.machine import SimulatedMachine
 
 KINDS = ("si_pendulum", "cart_pole", "two_link_arm")
 _WITHIN = 1.05
@@ -191,21 +189,24 @@ def _recordings(folder: Path) -> None:
 
 
 def _angle_error(config: Config, run: Recording) -> float:
-    """The rms error 0.2 s after every tenth measured state, by the simulator and not by the fit."""
-    steps, errors = round(0.2 / np.median(np.diff(run.time))), []
-    for start in range(0, len(run.time) - steps, 10):
-        flaws = replace(config.simulator, initial_state=run.state[start], delay=0.0)
-        machine = SimulatedMachine(replace(config, simulator=flaws))
-        acts_at = run.command_time + config.delay - run.time[start]
-        end = run.time[start + steps] - run.time[start]
-        for k in range(
-            max(int(np.searchsorted(acts_at, 0, "right")) - 1, 0), np.searchsorted(acts_at, end)
-        ):
-            machine.advance(acts_at[k])
-            machine.command(run.effort[k])
-        machine.advance(end)
-        errors.append((machine.state - run.state[start + steps])[:2])
-    return float(np.sqrt(np.mean(np.square(errors))))
+    """The rms error 0.2 s after every fifth measured state, by fine steps and not by the fit's."""
+    dynamics, step = load_plant(config.plant).dynamics, 5e-4
+    rows = np.flatnonzero(run.time < run.time[-1] - 0.2)[::5]
+
+    def commands(time: np.ndarray) -> np.ndarray:
+        sent = np.searchsorted(run.command_time, time - config.delay, side="right") - 1
+        return run.effort[np.maximum(sent, 0)]
+
+    state, effort = run.state[rows], commands(run.time[rows] - 0.1)
+    keep = np.exp(-step / np.maximum(config.drive.lag, 1e-9))
+    for k in range(-200, 400):  # the lag has 0.1 s to settle before the motion starts
+        effort = keep * effort + (1 - keep) * commands(run.time[rows] + (k + 0.5) * step)
+        if k >= 0:
+            net = effort - np.sign(state[:, 2:]) * config.drive.friction
+            middle = state + step / 2 * dynamics(state.T, net.T).full().T
+            state = state + step * dynamics(middle.T, net.T).full().T
+    measured = [np.interp(run.time[rows] + 0.2, run.time, run.state[:, j]) for j in (0, 1)]
+    return float(np.sqrt(np.mean((state[:, :2].T - measured) ** 2)))
 
 
 def main() -> None:

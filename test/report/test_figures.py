@@ -68,7 +68,8 @@ def test_the_zoom_holds_the_arrival_in_b_and_not_the_start(cart_view):
 
 
 def test_a_fault_is_shaded_and_six_joints_each_get_their_panels(arm_view):
-    np.testing.assert_allclose(panels.spans(arm_view, "fault"), [(1.5, 0.5)])
+    faults = panels.stretches(arm_view, arm_view.record.mode == "fault")
+    np.testing.assert_allclose(faults, [(1.5, 0.5)])
     efforts = axes_of(arm_view, "effort")
     assert len(efforts) == 6
     assert all("fault" in ax.get_legend_handles_labels()[1] for ax in efforts)

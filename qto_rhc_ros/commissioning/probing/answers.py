@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-_CONTRARY = -0.6  # the correlation below which a joint answers the wrong way
+_ALIKE = 0.6  # the correlation that shows the right sign or, negated, the wrong one
 _CLEAR = 2.0  # times the noise, which the answer must exceed in rms
 _LEAST = 0.01  # of the room, likewise
 
@@ -15,6 +15,7 @@ class Answers:
     """Compares the third differences of the measured positions with those of the model's.
 
     They are changes of acceleration, so a wrong gravity drops out, and no velocity is needed.
+    A joint that has once answered rightly is not doubted again.
     """
 
     def __init__(self, block: int, sample_time: float, room: np.ndarray) -> None:
@@ -23,6 +24,7 @@ class Answers:
         self._history: deque[np.ndarray] = deque(maxlen=3 * block + 1)
         self._position, self._speed, self._noise, self._agreement = np.zeros((4, len(room)))
         self._squares, self._count = np.zeros((2, len(room))), 0
+        self._passed = np.zeros(len(room), dtype=bool)
 
     def contrary(self, measured: np.ndarray, acceleration: np.ndarray) -> np.ndarray:
         """Take positions, and the model's accelerations from now on. Say which joints oppose."""
@@ -42,5 +44,7 @@ class Answers:
         is_clear = (1 - keep) * self._squares[0] > np.maximum(
             _CLEAR**2 * self._noise, (_LEAST * self._room) ** 2
         )
-        opposes = self._agreement < _CONTRARY * np.sqrt(self._squares.prod(axis=0))
-        return np.asarray(is_clear & opposes & (self._count > b))
+        alike = self._agreement / np.maximum(np.sqrt(self._squares.prod(axis=0)), 1e-300)
+        is_clear &= self._count > b
+        self._passed |= is_clear & (alike > _ALIKE)
+        return np.asarray(is_clear & (alike < -_ALIKE) & ~self._passed)

@@ -25,7 +25,7 @@ _WANTED = 0.3  # pushes grow until they move the joint this far
 _FADE = (0.45, 0.75)  # between these, a free joint's swing fades all pushes out
 _SWING = 1.5  # the pace over the frequency of such a swing
 _MOVED = 0.05
-_LOST = 1.5
+_RUNNING, _LOST = 0.7, 1.5  # heading past the first with a wrong sign, or past the second at all
 _FIRST_PUSH = 0.1  # of ω² · room
 _GROWTH = 1.25  # from one push to the next
 # Of the effort that holding the pose leaves: for one push, and for all of them with the feedback.
@@ -185,11 +185,13 @@ class Probe:
     def _watch(self, tether: Tether, error: np.ndarray) -> None:
         linear = tether.rates @ np.r_[self._moved, self._effort - tether.holding]
         q, v = tether.positions, tether.velocities
-        for j in np.flatnonzero(self._answers.contrary(self._moved[q], linear[v])):
-            self.stop(f"{self._joints[j]} moves against its effort", lost=True)
         # A joint that starts at its limit is at the edge of its room.
         excess = np.abs(error) / tether.room - 0.1 * ~np.isclose(tether.centre, self._start[q])
         outward = np.sign(error) * self._moved[v] / tether.pace / tether.room
+        # Feedback also opposes a joint that its neighbours shake, but that one does not run away.
+        contrary = self._answers.contrary(self._moved[q], linear[v])
+        for j in np.flatnonzero(contrary & (excess + outward > _RUNNING)):
+            self.stop(f"{self._joints[j]} moves against its effort", lost=True)
         for j in np.flatnonzero(excess > 1):
             reason = f"{self._joints[j]} went {abs(self._moved[q[j]]):.2g} from its start"
             self.stop(reason, lost=bool(excess[j] + outward[j] > _LOST))
