@@ -15,6 +15,9 @@ _FOR_KERNELS = (
     (r"return fmin\(x, y\);", "return x<y ? x : y;"),  # a call would spill every register
     (r"return fmax\(x, y\);", "return x>y ? x : y;"),
 )
+_BODY = re.compile(r"((?:^  casadi_real a\d.*\n)+)((?:^  .*\n)+)", re.MULTILINE)
+_LONG, _PIECE = 3000, 300  # statements
+_FENCE = '  __asm__ volatile("" : : "r"(a) : "memory");\n'
 
 
 def c_source(functions: Sequence[ca.Function], prefix: str = "kernels") -> str:
@@ -22,7 +25,8 @@ def c_source(functions: Sequence[ca.Function], prefix: str = "kernels") -> str:
     generator = ca.CodeGenerator(f"{prefix}.c")
     for function in functions:
         generator.add(function)
-    return re.sub(*_HELPER, generator.dump(), flags=re.MULTILINE)
+    source = re.sub(*_HELPER, generator.dump(), flags=re.MULTILINE)
+    return _BODY.sub(_in_pieces, source)
 
 
 def kernel_source(kernels: Sequence[ca.Function], prefix: str) -> str:
@@ -33,3 +37,18 @@ def kernel_source(kernels: Sequence[ca.Function], prefix: str) -> str:
     for pattern, replacement in _FOR_KERNELS[2 * is_nested :]:
         source = re.sub(pattern, replacement, source)
     return source
+
+
+def _in_pieces(function: re.Match[str]) -> str:
+    """A long body with its variables in an array, and fences that no register is kept across.
+
+    The time to assign registers grows with the square of a stretch of code. This compiles three
+    times as fast for a six-joint arm, and runs a tenth slower.
+    """
+    declarations, body = function.groups()
+    if body.count("\n") < _LONG:
+        return function[0]
+    size = 1 + max(map(int, re.findall(r"\ba(\d+)", declarations)))
+    lines = re.sub(r"\ba0*(\d+)\b", r"a[\1]", body).splitlines(keepends=True)
+    pieces = ("".join(lines[first : first + _PIECE]) for first in range(0, len(lines), _PIECE))
+    return f"  casadi_real a[{size}];\n{_FENCE.join(pieces)}"

@@ -48,7 +48,7 @@ class Plan(Draft):
     Attributes:
         problem: The problem that it solves.
         value: V, the cost (2.1).
-        penalty: The price paid beside V for passing a state limit or using the effort reserve.
+        penalty: The price paid beside V for passing a limit, using the reserve, and smoothing.
         running: ∫L over each interval.
         terminal: q at the last state.
         feedback: How the first effort changes with the start, (m, n).

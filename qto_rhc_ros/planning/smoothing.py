@@ -2,7 +2,7 @@
 
 Time alone says nothing of a joint that has time to spare, nor of the effort along a speed limit.
 Each price is in seconds a second, for a motion the size of that joint's own travel. They are
-multiplied by 1 − ε, so they fade as L takes over, and V still falls.
+multiplied by 1 − ε, so they fade as L takes over. They count as a plan's penalty, not as its V.
 """
 
 from __future__ import annotations
@@ -12,8 +12,8 @@ import numpy as np
 from qto_rhc_ros.planning.plan import Move
 from qto_rhc_ros.plants.plant import Plant
 
-_DIRECT = 0.005  # on a joint's distance and its speed: swinging by half of B costs 1 % of the time
-_GENTLE = 1e-4  # on its acceleration; more would round the corners of the slowest joint
+_DIRECT = 0.01  # on a joint's distance and its speed: swinging by half of B costs 2 % of the time
+_GENTLE = 2e-3  # on its acceleration: it halves a torque's variation, for 0.5 % of the time
 _STEADY = 1e-3  # on the rate of an effort, at its limit
 
 

@@ -68,7 +68,6 @@ def _load(
 ) -> float:
     """Completes the problem for the grid in `times`, fills `nodes`, and returns the horizon."""
     horizon = w.times[count].at
-    w.given.old_end = w.answer[old_count].time
     w.given.tail = horizon - w.given.head_end
     w.given.stretch = max(w.given.tail, w.given.shortest + barrier * horizon)
     w.given.longest = _LONGEST_STRETCH * max(w.given.stretch, 2 * delta)

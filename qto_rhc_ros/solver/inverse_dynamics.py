@@ -140,8 +140,8 @@ class InverseDynamics:
         corner[self._q] = x[self._q] + h / 2 * x[self._v]
         rates = [cost_rates(point, inputs, p) for point in (x, middle, end)]
         costs = h / 6 * (rates[0] + 4 * rates[1] + rates[2])
-        cost = costs[0] + h * (1 - p.epsilon) * ca.dot(p.gentleness, a**2)
-        return Stage(end, Points(corner, middle_of(x, corner, end), inputs), cost, costs[1])
+        costs[[0, 2]] += h * (1 - p.epsilon) * ca.dot(p.gentleness, a**2)
+        return Stage(end, Points(corner, middle_of(x, corner, end), inputs), *ca.vertsplit(costs))
 
     def _acting(self, x: ca.SX, needed: ca.SX, p: SimpleNamespace) -> ca.SX:
         """The efforts that give the joints what they need, and make up for friction."""

@@ -15,16 +15,23 @@ _WELL_INSIDE = 0.02  # of its unit: the gap that a hard side starts a cold solve
 def evaluation_kernels(form: Transcription) -> tuple[list[ca.Function], Record]:
     """The kernels, and the record of an interval's quadratic model that `linearise` writes."""
     linearise, model = _linearise(form)
-    others = (_inherit, _end_of, _centre, _move, _measure, _conclude, _publish)
+    others = (_between, _inherit, _end_of, _centre, _move, _measure, _conclude, _publish)
     return [form.pose(), linearise, *(kernel(form) for kernel in others)], model
 
 
+def _between(form: Transcription) -> ca.Function:
+    """A row of a plan, with the state that it reaches some time later."""
+    (row, old), (next_row, following) = form.answer.symbol(), form.answer.symbol()
+    (problem, p), since = form.shared(), ca.SX.sym("since")
+    old.x = form.rule.between(old, following, since, p)
+    return ca.Function("between", [row, next_row, since, problem], [form.answer.pack(**vars(old))])
+
+
 def _inherit(form: Transcription) -> ca.Function:
-    """A node and its interval on a new grid, from the row of a plan in whose interval it lies."""
-    (old_row, old), (next_row, following) = form.answer.symbol(), form.answer.symbol()
+    """A node and its interval on a new grid, from the row of a plan at the same time."""
+    old_row, old = form.answer.symbol()
     (problem, p), begin, end = form.shared(), ca.SX.sym("begin"), ca.SX.sym("end")
-    since = ca.fmin(begin + p.elapsed, p.old_end) - old.time
-    old.x, old.stretch = form.rule.between(old, following, since, p), p.stretch
+    old.stretch = p.stretch
     old.gap[:2] = ca.vertcat(p.stretch - p.shortest, p.longest - p.stretch)
     length, middle = end - begin, (begin + end) / 2
     in_tail = middle > p.head_end
@@ -35,7 +42,7 @@ def _inherit(form: Transcription) -> ca.Function:
         reserve=ca.fmax(middle > p.last_part, ON_APPROACH * (middle > p.approach)),
     )
     node = form.answer.pack(**vars(old))[: form.node.size]
-    return ca.Function("inherit", [old_row, next_row, begin, end, problem], [node, grid])
+    return ca.Function("inherit", [old_row, begin, end, problem], [node, grid])
 
 
 def _end_of(form: Transcription) -> ca.Function:
@@ -82,8 +89,8 @@ def _measure(form: Transcription) -> ca.Function:
     )
     totals = form.totals.pack(
         price=total.price + cost + h * ca.dot(p.price, node.excess),
-        cost=total.cost + cost,
-        penalty=total.penalty + h * ca.dot(p.price, passed),
+        cost=total.cost + cost - stage.smoothing,
+        penalty=total.penalty + stage.smoothing + h * ca.dot(p.price, passed),
         barrier=total.barrier - grid.weight * _sum_logs(ca.vertcat(node.gap, node.excess)),
         infeasibility=total.infeasibility
         + ca.dot(ca.fabs(defect), p.per_size[: form.n])

@@ -37,7 +37,7 @@ class RungeKutta:
     def evaluate(self, x: ca.SX, u: ca.SX, h: ca.SX, p: SimpleNamespace) -> Stage:
         integrator = self._integrator.given(p.parameters)
         end, costs, corner = integrator.advance(x, u, h, lambda x, u: cost_rates(x, u, p))
-        return Stage(end, Points(corner, middle_of(x, corner, end), u), costs[0], costs[1])
+        return Stage(end, Points(corner, middle_of(x, corner, end), u), *ca.vertsplit(costs))
 
     def expand(
         self,

@@ -37,12 +37,13 @@ class Points:
 
 @dataclass(frozen=True)
 class Stage:
-    """Where an interval ends, what it costs beside its time, and its ∫L."""
+    """Where an interval ends, and the integrals of the three `cost_rates`."""
 
     end: ca.SX
     points: Points
     cost: ca.SX
     running: ca.SX
+    smoothing: ca.SX
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,15 @@ class Rule(Protocol):
 
 
 def cost_rates(x: ca.SX, inputs: ca.SX, p: SimpleNamespace) -> ca.SX:
-    """εL + wear + (1 − ε)·calm, above L = x'Wx + u'Ru, all about the target and its hold."""
+    """The whole rate εL + wear + smoothing, then L = x'Wx + u'Ru alone, then the smoothing.
+
+    All are taken about the target and its hold.
+    """
     dx, du = x - p.target, inputs - p.hold
     L = dx.T @ symmetric(p.state_weights) @ dx + du.T @ symmetric(p.effort_weights) @ du
-    return ca.vertcat(p.epsilon * L + ca.dot(p.squares, ca.vertcat(dx, du) ** 2), L)
+    squares = ca.vertcat(dx, du) ** 2
+    smoothing = (1 - p.epsilon) * ca.dot(p.calm, squares)
+    return ca.vertcat(p.epsilon * L + ca.dot(p.squares, squares), L, smoothing)
 
 
 def middle_of(start: ca.SX, corner: ca.SX, end: ca.SX) -> ca.SX:

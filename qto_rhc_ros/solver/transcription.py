@@ -45,7 +45,7 @@ class Transcription:
         self.given = Layout(
             start=n, lower=m, upper=m, epsilon=1, rho=1, caution=1, reserve=1, elapsed=1,
             shortest=1, head_end=1,
-            old_end=1, longest=1, stretch=1, tail=1, last_part=1, approach=1, overdraft=1,
+            longest=1, stretch=1, tail=1, last_part=1, approach=1, overdraft=1,
             target=n, scale=n, duration=1, input_scale=m, calm=n + m, gentleness=m,
             hold=m, terminal=(n, n), state_min=n, state_max=n, margin=1,
             state_weights=(n, n), effort_weights=(m, m), wear=n + m,

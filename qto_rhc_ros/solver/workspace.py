@@ -30,11 +30,14 @@ def workspace(form: Transcription) -> tuple[dict[str, tuple[Layout, int]], list[
         "given": form.given, "problem": form.problem, "result": form.totals,
         "centring": Layout(mu=1, barrier=1), "settings": Layout(mu=1, damping=1),
         "length": Layout(share=1), "pivot": Layout(least=1), "done": Layout(iterations=1),
-        "feedback": Layout(gains=(form.n, form.m)),
+        "feedback": Layout(gains=(form.n, form.m)), "since": Layout(time=1),
     }  # fmt: skip
     tables = {name: (layout, MOST_INTERVALS + 2) for name, layout in many.items()}
     tables |= {name: (layout, 1) for name, layout in single.items()}
-    return tables | {"values": (form.value, 2)}, kernels + riccati_kernels(form, model)
+    return tables | {
+        "values": (form.value, 2),
+        "parent": (form.answer, 2),
+    }, kernels + riccati_kernels(form, model)
 
 
 def inherit(w: Memory, count: int, old_count: int, sample_time: float) -> None:
@@ -44,10 +47,13 @@ def inherit(w: Memory, count: int, old_count: int, sample_time: float) -> None:
         at = w.times[k].at + min(sample_time, w.times[k + 1].at - w.times[k].at) / 2
         while old < old_count - 1 and w.answer[old + 1].time < at + w.given.elapsed:
             old += 1
-        w.inherit(
-            w.answer[old], w.answer[old + 1], w.times[k], w.times[k + 1], w.problem,
-            w.nodes[k], w.grid[k],
-        )  # fmt: skip
+        w.since.time = min(w.times[k].at + w.given.elapsed, w.answer[old_count].time)
+        w.since.time -= w.answer[old].time
+        if abs(w.since.time) > 1e-9 * sample_time:  # most break points stay where they were
+            w.between(w.answer[old], w.answer[old + 1], w.since, w.problem, w.parent[0])
+        else:
+            w.parent[0] = w.answer[old]
+        w.inherit(w.parent[0], w.times[k], w.times[k + 1], w.problem, w.nodes[k], w.grid[k])
     w.end_of(w.answer[old_count], w.nodes[count])
 
 
