@@ -64,7 +64,7 @@ class AdaptationConfig:
         Kind.FLAG, "A move from outside B keeps ε at 0 inside B while much of its way is left.",
         True, neutral=False)
     soften_when_late: bool = parameter(
-        Kind.FLAG, "ε grows outside B too, once a move has lost more time than it has left.",
+        Kind.FLAG, "A move that loses much time lowers the trust in the model.",
         True, neutral=False)
 
 
@@ -93,8 +93,9 @@ class EstimatorConfig:
     """From measurements to the state that is planned from."""
 
     enabled: bool = parameter(
-        Kind.FLAG, "Filter noise, and estimate each actuator's gain, a constant load and an "
-        "undeclared delay. Missing velocities are recovered either way.", True, neutral=False)
+        Kind.FLAG, "Filter noise and wild samples, learn gains, loads, friction, delay and "
+        "offsets, and slow down when the model predicts badly. Missing states are estimated "
+        "either way.", True, neutral=False)
     learn: tuple[str, ...] = parameter(
         Kind.NAMES, "Names from plant.parameters to learn while running. A URDF has `payload`, in "
         "kg at its last link.", (), rules.DISTINCT)
@@ -115,8 +116,7 @@ class Config:
         Kind.NUMBER, "Seconds from a state's stamp until its effort acts, beyond what the node "
         "can measure.", 0.0, at_least(0), at_most_samples(1000))
     effort_reserve: float = parameter(
-        Kind.NUMBER, "The share of the effort kept in reserve on the last part of a plan. "
-        "Unless it is 0, a joint that keeps overshooting its turn gets a larger one.",
+        Kind.NUMBER, "The share of the effort kept in reserve on the last part of a plan.",
         0.1, at_least(0), at_most(0.5), neutral=0.0)
     search_again: bool = parameter(
         Kind.FLAG, "Search afresh when the plan misses Ω, or its arrival time moves: after a push, "

@@ -6,44 +6,69 @@ import casadi as ca
 import numpy as np
 
 from qto_rhc_ros.codegen.calls import bind
-from qto_rhc_ros.codegen.compiled import Progress, compile_functions
 from qto_rhc_ros.design.goal import GoalDesign
+from qto_rhc_ros.estimation.flow import Flow
 from qto_rhc_ros.plants.plant import Plant
 
-_SAMPLES = 200  # several times a typical move
-_SHRUNK = 0.05  # what may be left of x'Hx by then
+_STRIDE, _STRIDES = 20, 10  # samples between two looks; together several times a typical move
+_STANDS = {False: 3, True: 15}  # steps for which a verdict stands
+_GAINED = 0.02  # what may be left of x'Hx in the end, if the state is not in Ω by then
 
 
 class Basin:
-    """Runs the law ahead on the model that is linear about the goal. That is a guide, no proof."""
+    """Runs the law ahead on the model. That is a guide, and no proof."""
 
-    def __init__(self, plant: Plant, progress: Progress | None = None) -> None:
+    def __init__(self, plant: Plant, flow: Flow, sample_time: float) -> None:
+        """`plant` is the one that plans are made for, and `flow` is the machine's."""
         n, m = len(plant.states), len(plant.inputs)
-        self._plant = plant
-        (kernel,) = compile_functions([_run_ahead(n, m)], "the LQ law", progress)
-        self._start, self._end = np.zeros((2, n))
-        self._law, self._flow = np.zeros((n + 2, m)), np.zeros((n + m, n))
-        self._way = np.zeros((_SAMPLES, n))
-        self._run = bind(kernel, [self._start, self._law, self._flow], [self._way])
+        self._plant, self._is_speed = plant, [name.endswith("/velocity") for name in plant.states]
+        self._start, self._goal = np.zeros((2, n))
+        self._law, self._linear = np.zeros((n + 1, m)), np.zeros((n + m, n))
+        self._way = np.zeros((_STRIDE, n))
+        given = [self._start, self._goal, self._law, self._linear, flow.point]
+        self._run = bind(_run_ahead(plant, flow, sample_time), given, [self._way])
+        self._verdict, self._age = False, 0
 
-    def holds(self, design: GoalDesign, error: np.ndarray) -> bool:
-        """Whether the law brings the state in from `error`, with no position past its limit."""
-        first, plant = error @ design.riccati @ error, self._plant
-        if first <= design.max_alpha:
-            return True
-        self._start[:], self._flow[...] = error, design.sampled_flow.T
-        self._law[:-2] = design.sampled_gain.T
-        self._law[-2:] = plant.effort_min - design.effort, plant.effort_max - design.effort
-        self._run()
-        end, way = self._way[-1], self._way + design.goal
-        kept = (way.min(axis=0) >= plant.state_min) & (way.max(axis=0) <= plant.state_max)
-        kept |= [name.endswith("/velocity") for name in plant.states]  # the limiter keeps those
-        with np.errstate(all="ignore"):
-            return bool(kept.all() and end @ design.riccati @ end < _SHRUNK * first)
+    def holds(self, design: GoalDesign, state: np.ndarray) -> bool:
+        """Whether the law brings `state` in, with no position past its limit. Ask once a step."""
+        self._age -= 1
+        if self._age < 0:
+            with np.errstate(all="ignore"):
+                self._verdict = self._try(design, self._plant.difference(state, design.goal))
+            self._age = _STANDS[self._verdict]
+        return self._verdict
+
+    def _try(self, design: GoalDesign, error: np.ndarray) -> bool:
+        plant, H = self._plant, design.riccati
+        self._goal[:], self._linear[...] = design.goal, design.sampled_flow.T
+        self._law[:-1], self._law[-1] = design.sampled_gain.T, design.effort
+        first = error @ H @ error
+        for _ in range(_STRIDES):
+            if error @ H @ error <= design.max_alpha:
+                return True
+            self._start[:] = error
+            self._run()
+            way, error = self._way + design.goal, self._way[-1]
+            kept = (way.min(axis=0) >= plant.state_min) & (way.max(axis=0) <= plant.state_max)
+            if not (kept | self._is_speed)[: plant.own_states].all():  # the limiter keeps speeds
+                return False
+        return bool(error @ H @ error < _GAINED * first)
 
 
-def _run_ahead(n: int, m: int) -> ca.Function:
-    x, law, flow = ca.MX.sym("x", n), ca.MX.sym("law", m, n + 2), ca.MX.sym("flow", n, n + m)
-    u = ca.fmin(ca.fmax(law[:, :n] @ x, law[:, n]), law[:, n + 1])
-    step = ca.Function("lq_step", [x, law, flow], [flow @ ca.vertcat(x, u)])
-    return ca.Function("run_ahead", [x, law, flow], [step.mapaccum(_SAMPLES)(x, law, flow)])
+def _run_ahead(plant: Plant, flow: Flow, sample_time: float) -> ca.Function:
+    """The errors over a stride. The drives are linear, but for their limits."""
+    n, m, own = len(plant.states), len(plant.inputs), plant.own_states
+    error, goal, point = ca.SX.sym("x", n), ca.SX.sym("goal", n), ca.SX.sym("point", flow.at.size)
+    law, linear = ca.SX.sym("law", m, n + 1), ca.SX.sym("linear", n, n + m)
+    u = ca.fmin(ca.fmax(law[:, n] + law[:, :n] @ error, plant.effort_min), plant.effort_max)
+    ends = goal + linear @ ca.vertcat(error, u - law[:, n])
+    drives = ca.fmin(ca.fmax(ends, plant.state_min), plant.state_max)[own:, 0]
+    for place, index in enumerate((*plant.ramped, *plant.lagging)):
+        u[index] = (goal[own + place] + error[own + place] + drives[place]) / 2
+    posed = flow.at.pack(x=(goal + error)[:own], u=u, p=point[flow.at["p"], 0], h=sample_time)
+    pose = ca.Function("pose", [error, goal, law, linear, point], [posed, drives])
+
+    given = pose.mx_in()
+    posed, drives = pose(*given)
+    step = ca.Function("lq_step", given, [ca.vertcat(flow.step(posed), drives) - given[1]])
+    return ca.Function("run_ahead", given, [step.mapaccum(_STRIDE)(*given)])

@@ -11,11 +11,7 @@ from qto_rhc_ros.planning.plan import Plan
 
 
 class HandOver:
-    """Watches the plans of one move. With neutral parameters, ε grows exactly when x ∈ B.
-
-    Attributes:
-        overdue: Whether the move has lost more time than it has left.
-    """
+    """Watches the plans of one move. With neutral parameters, ε grows exactly when x ∈ B."""
 
     def __init__(self, config: Config, first: Plan, crossing: float) -> None:
         """`crossing` is the least time in which the plant can cross B."""
@@ -24,30 +20,25 @@ class HandOver:
         if self._settings.wait_for_arrival and distance(config, first, first.problem.start) > 1:
             self._approach = config.min_horizon + crossing / 2
         self._excursion = math.inf  # how far the plans meant to go since ε rose, in units of B
-        self._slip = 0.0  # seconds lost bit by bit, as against a push that loses them at once
-        self.overdue = False
 
-    def note(self, plan: Plan, elapsed: float) -> None:
-        """Takes the move's newest plan, which starts `elapsed` seconds after the one before."""
-        config, before, self._plan = self._config, self._plan, plan
-        if plan.problem.epsilon > 0 and self._excursion > 1:
+    def note(self, plan: Plan, gentle: bool) -> None:
+        """Takes the move's newest plan. A `gentle` one has handed over only while it lasts."""
+        self._plan = plan
+        if gentle:
+            self._excursion = 1.0
+        elif self._excursion > 1 and plan.problem.epsilon > 0:
             farthest = np.abs((plan.states - plan.move.target) / self._settings.box).max()
             self._excursion = max(1.0, min(self._excursion, float(farthest)))
-        if self._settings.soften_when_late and not self.overdue:
-            most = max(3 * elapsed, config.min_horizon / 2)
-            lost = min(plan.horizon + elapsed - before.horizon, most)
-            self._slip = max(self._slip + lost, 0.0)
-            self.overdue = self._slip > plan.horizon + config.min_horizon
 
     def follow_goal(self) -> None:
         """The goal has moved a little, so the plans may mean to stay further from it."""
-        self._excursion, self._slip = math.inf, 0.0
+        self._excursion = math.inf
 
     def is_due(self, state: np.ndarray) -> bool:
-        """Whether ε grows: the move has arrived in B, or a model error keeps it from arriving."""
+        """Whether ε grows: the move has arrived in B."""
         plan = self._plan
         passing = plan.problem.epsilon == 0 and plan.horizon > self._approach
-        return self.overdue or (not passing and distance(self._config, plan, state) <= 1)
+        return not passing and distance(self._config, plan, state) <= 1
 
     def is_undone(self, state: np.ndarray) -> bool:
         """Whether the state was thrown well outside B, and outside where the plans meant to go."""

@@ -29,7 +29,6 @@ from qto_rhc_ros.plants.driven import load_driven_plant
 
 _DOUBT = "the model does not predict the machine well, so moves are slower: see `qto_rhc fit`"
 _VERY_LATE = 2.5  # samples
-_MOST_CAUTION = 0.4  # the share of the effort that plans keep in reserve when no trust is left
 _LONGEST_HOLD, _HOLD_FADING = 5.0, 0.99  # a command that was held long is feared for a while
 
 
@@ -54,7 +53,7 @@ class ControlLaw:
         self._commands = Commands(driven, config, estimator)
         self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
         self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
-        self._basin = Basin(driven.plant, progress)
+        self._basin = Basin(driven.plant, estimator.flow, config.sample_time)
         limit = (self.plant.effort_max - self.plant.effort_min) / 2
         self._trim = Trim(estimator, config.adaptation.box, limit)
         self._box = driven.config.adaptation.box
@@ -102,7 +101,7 @@ class ControlLaw:
     @property
     def belief(self) -> Belief:
         """How far the model is trusted, and what has been learnt."""
-        envelope, is_doubted = self._envelope, self._estimator.trust < 1
+        envelope, is_doubted = self._envelope, self._is_plain or self._estimator.trust < PLAIN
         cause = envelope.warning if is_doubted or envelope.lasting else ""
         doubt = cause or _DOUBT * is_doubted
         return self._estimator.belief("; ".join(filter(None, [envelope.trespass, doubt])))
@@ -166,7 +165,7 @@ class ControlLaw:
             *self._commands.reach(state),
             self._goals.jumps,
             self._parameters,
-            _MOST_CAUTION * round(4 * (1 - estimator.trust)) / 4,
+            estimator.caution,
             self._is_plain,
         )
 
@@ -176,6 +175,8 @@ class ControlLaw:
             if answer.design is not self.design:
                 self.design = design = answer.design
                 self._estimator.aim(design.goal[: len(self.goal)], design.hold)
+            if answer.set_back and self.config.adaptation.soften_when_late:
+                self._estimator.set_back()
             self._answer, self._begun = answer, False
             self._estimator.settle(answer.plan.problem.epsilon > 0)
 
@@ -202,7 +203,7 @@ class ControlLaw:
         self._begun = True
 
         is_doubted = estimator.trust < (1 if self._is_plain else PLAIN)
-        self._is_plain = is_doubted and self._basin.holds(self.design, self._error(state))
+        self._is_plain = is_doubted and self._basin.holds(self.design, state)
         if self._is_plain:
             measured = estimator.unfiltered(state)
             source, effort = Source.LQ, self._regulate(measured)

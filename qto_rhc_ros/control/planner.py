@@ -54,12 +54,16 @@ class PlanRequest:
 
 @dataclass(frozen=True, eq=False)
 class PlanAnswer:
-    """A plan that ends in Ω, for the `run` and `time` of a request, and its goal's design."""
+    """A plan that ends in Ω, for the `run` and `time` of a request, and its goal's design.
+
+    `set_back` says that the move will now end much later than was last expected.
+    """
 
     run: int
     time: float
     plan: Plan
     design: GoalDesign
+    set_back: bool = False
 
 
 class Planner:
@@ -73,7 +77,8 @@ class Planner:
         self._parameters: np.ndarray | None = None
         self._plant = self._designed_for = driven.plant
         self._last: Plan | None = None
-        self._time = self._arrival = 0.0  # of the last plan; when the last search promised the goal
+        self._time = 0.0  # of the last plan
+        self._arrival = self._latest = 0.0  # as the last search promised, and the move's latest
         self._first_epsilon = 0.0
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
@@ -84,6 +89,7 @@ class Planner:
             DesignError: The request has a new goal that fails the design step.
         """
         self._take(request)
+        self._set_back = False
         config, last, design, plan = self._config, self._last, self._design, None
         epsilon, rho, is_due = self._first_epsilon, config.terminal_set.rho, False
         if last is not None:
@@ -135,7 +141,7 @@ class Planner:
             )
             if self._last is not None and goal != self._goal:
                 self._hand_over.follow_goal()
-                self._arrival = self._time + self._last.value
+                self._arrival = self._latest = self._time + self._last.value
             self._goal = goal
         if request.run != self._run:
             self._run = request.run
@@ -163,29 +169,35 @@ class Planner:
             machine, design, n = self._driven.machine, self._design, len(self._goal)
             pace = pace_at(machine, design.goal[:n], design.hold)
             crossing = quickest_move(machine, pace, self._config.adaptation.box[:n])
-            self._hand_over, self._time = HandOver(self._config, plan, crossing), request.time
-        self._hand_over.note(plan, request.time - self._time)
+            self._hand_over = HandOver(self._config, plan, crossing)
+        self._hand_over.note(plan, request.gentle)
         self._last, self._time = plan, request.time
-        return PlanAnswer(request.run, request.time, plan, self._design)
+        return PlanAnswer(request.run, request.time, plan, self._design, self._set_back)
 
     def _minimise(self, problem: Problem, time: float) -> Plan:
         """Solves P from the last plan, and searches afresh where that may be the wrong minimum."""
         plan = None
         if self._last is not None:
             plan = self._optimiser.follow(problem, self._last, max(time - self._time, 0.0))
-        if plan is None or self._is_doubtful(plan, time):
+        if plan is not None and (
+            problem.epsilon > 0 or abs(time + plan.value - self._arrival) <= self._margin(plan)
+        ):
+            return plan
+        # Another local minimum may have become the global one. With a reserve to use, stay.
+        if plan is None or (
+            self._config.search_again and not (problem.caution and self._search.arrives(plan))
+        ):
             plan = self._search_afresh(problem, plan)
-            self._arrival = time + plan.value
+        self._arrival = time + plan.value
+        if self._last is None or self._arrival > self._latest + self._margin(plan):
+            self._set_back, self._latest = (
+                self._last is not None and not problem.epsilon,
+                self._arrival,
+            )
         return plan
 
-    def _is_doubtful(self, plan: Plan, time: float) -> bool:
-        """Whether, on the way, another local minimum may have become the global one."""
-        if plan.problem.epsilon > 0 or not self._config.search_again:
-            return False
-        if plan.problem.caution and self._search.arrives(plan):  # the reserve is there to be used
-            return False
-        margin = _SURPRISE * plan.move.duration + self._config.min_horizon / 2
-        return abs(time + plan.value - self._arrival) > margin
+    def _margin(self, plan: Plan) -> float:
+        return _SURPRISE * plan.move.duration + self._config.min_horizon / 2
 
     def _again(self, problem: Problem, plan: Plan) -> Plan:
         """Goes back to step 2 with another ε or ρ."""

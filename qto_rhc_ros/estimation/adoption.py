@@ -84,9 +84,8 @@ def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, 
         shift = (gain - memory.gain) * u + load - memory.load
         unsure = given_friction("gain", "gain") * u**2 + given_friction("load", "load")
         adopt = ca.logic_or(adopt, _differs(shift, unsure + 2 * u * given_friction("gain", "load")))
-    # A model that does not predict the machine may have taken anything for a gain.
-    believed = 1 + memory.trust * (gain - 1)
-    adopt = ca.logic_or(adopt, memory.trust < 1)
+    # A model that does not predict the machine may have taken anything for a strong motor.
+    believed = ca.fmin(gain, 1 + memory.trust * (gain - 1))
     memory.load = ca.if_else(adopt, load + (gain - believed) * holding, memory.load)
     memory.gain = ca.if_else(adopt, believed, memory.gain)
     # Near the goal, the load in use makes the holding effort right, so no offset remains.

@@ -17,6 +17,7 @@ from qto_rhc_ros.estimation.flow import Flow
 from qto_rhc_ros.estimation.history import History
 from qto_rhc_ros.estimation.prediction import prediction_kernels
 from qto_rhc_ros.estimation.rows import Rows
+from qto_rhc_ros.estimation.trust import SETBACK
 from qto_rhc_ros.estimation.unknowns import ECHOES, unknowns_of
 from qto_rhc_ros.estimation.unmeasured import at_rest, refuse_unobservable
 from qto_rhc_ros.plants.driven import DrivenPlant
@@ -47,6 +48,7 @@ class Estimator:
         inferred: The states that may go without a measurement.
         delay: Seconds until a command acts, as declared and as learnt.
         trust: From 1 to 0, how well the model has predicted the machine.
+        caution: The share of the effort that plans should keep in reserve, for lack of trust.
         revision: It changes when the friction or a learnt parameter in use does.
         missed: Whether the newest sample was noticeably far from its prediction.
         outliers: Samples dropped as wild.
@@ -120,6 +122,10 @@ class Estimator:
         """Near the goal every change of the holding effort is used, so no offset remains."""
         self._tuning[self._eager] = near_goal
 
+    def set_back(self) -> None:
+        """A move has lost much time, so the model is wrong where it matters, however slightly."""
+        self.used.misfit[:] += SETBACK
+
     def reset(self) -> None:
         """Forgets everything but the misfit: a model that was wrong still is."""
         used, first, at = self.used, self.unknowns.first, self.unknowns.at
@@ -174,7 +180,7 @@ class Estimator:
     def applied(self, command: np.ndarray, added: np.ndarray | None, now: float) -> None:
         """Notes a command that is sent now, and what the driver adds to it."""
         if not self.history:
-            self.time = max(self.time, now - self._delta)
+            self.time = max(self.time, now)  # it was held until now
         self.history.note(command, added, now)
 
     def observe(self, values: np.ndarray, time: float) -> None:
@@ -222,9 +228,16 @@ class Estimator:
 
     def _read(self) -> float:
         check: float
-        check, self.delay, self.trust, self.revision, self.missed, self.outliers, self.rubbing = (
-            self._head.tolist()
-        )
+        (
+            check,
+            self.delay,
+            self.trust,
+            self.caution,
+            self.revision,
+            self.missed,
+            self.outliers,
+            self.rubbing,
+        ) = self._head.tolist()
         return check
 
     def _start(self, values: np.ndarray, time: float) -> None:

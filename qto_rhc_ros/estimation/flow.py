@@ -25,6 +25,7 @@ class Flow:
 
     Attributes:
         at: Where x, u, the model's p and the duration h lie in `point`.
+        step: `advance` as a CasADi function.
         jacobian: Of `end`, by x, by u and by the `varied` entries of p.
     """
 
@@ -57,6 +58,7 @@ class Flow:
         self.point[self.at["p"]] = plant.values
         self.slopes = np.zeros((len(columns), n))
         self.jacobian = self.slopes.T
+        self.step = step
         self.advance = bind(step, [self.point], [self.end])
         self.linearise = bind(slopes, [self.point, _NUDGE * scales], [self.end, self.slopes])
         self._x, self._u = self.point[:n], self.point[n : n + m]

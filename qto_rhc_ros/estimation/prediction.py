@@ -13,9 +13,10 @@ from qto_rhc_ros.estimation.unknowns import ECHOES
 
 _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
 _SLIDING = 0.05  # of B: the speed from which a joint surely slides
-_UNSETTLED = 0.3  # of a recent change of command, at a misfit of 1
+_UNSETTLED = 0.3  # of a recent change of command, from a misfit of 1; nothing up to 0.5
 _FINEST = 0.4  # of B: the smallest unit in which a miss is measured
-_NEAR = 5.0  # of B: how near its goal an angle must be to reveal its offset
+_INEXACT = 0.15  # of an acceleration, likewise
+_NEAR = 2.5  # of B: how near its goal an angle must be to reveal its offset
 
 
 def prediction_kernels(rows: Rows, point: Layout) -> list[ca.Function]:
@@ -115,8 +116,15 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     memory.z = ca.vertcat(end, z[n:])
     # A drive that differs from its model shows it just after a change of its command. Doubting
     # those samples keeps the filter from taking a lag or a vibration for a gain or a load.
-    changes = ca.sum2(commands[:, 1:] ** 2) * (_UNSETTLED * ca.fmin(memory.misfit, 1)) ** 2
+    doubt = clip(2 * memory.misfit - 1, 0, 1)
+    changes = ca.sum2(commands[:, 1:] ** 2) * (_UNSETTLED * doubt) ** 2
     noise = B @ ca.diag(tuning.effort_noise / h + changes) @ B.T
+    # Wrong masses and lengths show in proportion to the forces at work, and are no offset.
+    driven = B @ (posed.u - tuning.hold)
+    for speed in rows.velocity_of.values():
+        noise[speed, speed] += (_INEXACT * doubt) ** 2 * (
+            driven[speed] ** 2 + (end - x - driven)[speed] ** 2
+        )
     results = [rows.memory.pack(**vars(memory)), F, noise, h * tuning.walk]
     return ca.Function(
         "transition",

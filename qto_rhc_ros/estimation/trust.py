@@ -17,7 +17,10 @@ from qto_rhc_ros.estimation.rows import clip
 PLAIN = 0.5  # below this trust the LQ law takes over, wherever it is enough
 _MOST_AT_ONCE = 0.25  # a push is one large miss, and must not cost any trust
 _HARMLESS = 0.02
-_TRUSTED, _DISTRUSTED = 0.3, 0.6  # the misfits between which the trust falls from 1 to 0
+_TRUSTED, _DISTRUSTED = 0.3, 0.5  # the misfits between which the trust falls from 1 to 0
+SETBACK = 0.33  # the misfit that it adds when a move turns out to take longer than was planned
+_POOR = 0.8  # from this misfit on, plans keep a reserve all the way, in four steps
+_MOST_CAUTION = 0.4  # as a share of the effort
 _WORST = 2.0  # the misfit goes no higher, so that trust can be earned again in a few moves
 _FADING = 30.0  # the misfit falls by e while the effort moves the state by this many units
 _CHANCE = 3.0  # standard deviations
@@ -50,6 +53,9 @@ def weigh(
     faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
     memory.misfit, memory.excitation = ca.fmin(faded + evidence, _WORST), 0
     doubt = clip((memory.misfit - _TRUSTED) / (_DISTRUSTED - _TRUSTED), 0, 1)
+    memory.caution = (
+        tuning.enabled * _MOST_CAUTION * ca.floor(4 * clip(memory.misfit - _POOR, 0, 1) + 0.5) / 4
+    )
     memory.trust, memory.missed = (
         1 - tuning.enabled * doubt,
         ca.fmax(unexplained > _NOTICEABLE, memory.dropped),
