@@ -19,6 +19,7 @@ from benchmarks.quality import leaderboard_rules as rules
 from benchmarks.tables import figure, print_hardware, print_table, progress
 from qto_rhc_ros import Controller, QtoRhcError, load_config
 from qto_rhc_ros.config.loading import parse_override
+from qto_rhc_ros.config.schema import Config
 
 _FILES = ("acrobot", "pendubot", "acrobot_gentle", "pendubot_gentle")
 _BUDGET = 60.0  # Seconds of processor time, after which a run gets no more torque.
@@ -41,7 +42,7 @@ def main() -> None:
     print_hardware()
     rows = []
     for file in given.files:
-        spent = rules.costs(*run(file, overrides, rules.Trial()))
+        spent = rules.costs(*run(load_config(file, overrides), rules.Trial()))
         rows.append([file, *(figure(cost, 3) for cost in spent), figure(rules.score(spent), 3)])
     header = ["file", "swing-up (s)", "energy (J)", "∫u²", "roughness", "∫v²", "score"]
     print_table("Performance", header, rows)
@@ -50,17 +51,15 @@ def main() -> None:
 
 
 def run(
-    file: str,
-    overrides: Mapping[str, object],
+    config: Config,
     trial: rules.Trial,
     duration: float = rules.DURATION,
     budget: float = _BUDGET,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The states and torques of one trial, with a new controller."""
-    config = load_config(file, overrides)
     held, steps, torque = round(config.sample_time / rules.STEP), itertools.count(), 0.0
     if not math.isclose(held * rules.STEP, config.sample_time):
-        raise SystemExit(f"{file}: sample_time must be a multiple of {rules.STEP}")
+        raise SystemExit(f"sample_time must be a multiple of {rules.STEP}")
     with Controller(config) as controller:
         deadline = time.process_time() + budget
 
@@ -78,7 +77,7 @@ def run(
         return rules.simulate(trial, driven, law, duration)
 
 
-def _succeeds(case: tuple[str, Mapping[str, object], rules.Trial, float, float]) -> bool:
+def _succeeds(case: tuple[Config, rules.Trial, float, float]) -> bool:
     return rules.ends_upright(run(*case)[0])
 
 
@@ -87,8 +86,9 @@ def _print_robustness(given: argparse.Namespace, overrides: Mapping[str, object]
     trials = [trial for trial in trials if trial.test.split()[0] in (given.only or trial.test)]
     tests, rows = list(dict.fromkeys(trial.test for trial in trials)), []
     for file in given.files:
+        config = load_config(file, overrides)
         cases = [
-            (file, overrides, t, rules.DURATION if t.pushed else given.duration, given.budget)
+            (config, t, rules.DURATION if t.pushed else given.duration, given.budget)
             for t in trials
         ]
         results = map(_succeeds, cases) if given.one_core else on_all_cores(file, _succeeds, cases)

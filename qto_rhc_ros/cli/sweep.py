@@ -42,7 +42,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 def _table(variations: Sequence[Variation], cases: Sequence[Case]) -> str:
     names = [variation.name for variation in variations]
-    rows = [[*names, "to B (s)", "to settle (s)", "effort", "result"]]
+    rows = [[*names, "to B (s)", "to settle (s)", "effort", "roughness", "result"]]
     rows += [[*map(value_label, case.values), *_results(case)] for case in cases]
     widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]) - 1)] + [0]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
@@ -51,7 +51,7 @@ def _table(variations: Sequence[Variation], cases: Sequence[Case]) -> str:
 def _results(case: Case) -> list[str]:
     summary = case.summary
     if summary is None:
-        return ["-", "-", "-", f"FAILED: {' '.join(case.failure.split())}"]
+        return ["-", "-", "-", "-", f"FAILED: {' '.join(case.failure.split())}"]
     times = [
         "-" if t is None else f"{t:.2f}" for t in (summary.time_to_box, summary.time_to_settle)
     ]
@@ -61,4 +61,4 @@ def _results(case: Case) -> list[str]:
         result = "NOT SETTLED: ended in a fault"
     else:
         result = f"NOT SETTLED: {summary.final_error:.3g} away after {summary.duration:.2f} s"
-    return [*times, f"{summary.effort:.4g}", result]
+    return [*times, f"{summary.effort:.4g}", f"{case.roughness:.4g}", result]

@@ -1,4 +1,7 @@
-"""Time to settle and effort over a sweep: curves for one parameter, maps for two."""
+"""Time to settle and effort over a sweep: curves for one parameter, maps for two.
+
+A sweep over a price also draws the trade: what each second of the move buys in wear.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ from qto_rhc_ros.report import style
 from qto_rhc_ros.simulation.sweep import Case, Variation
 
 _MAX_TICKS = 9
+_PRICES = {"cost.effort_price", "cost.change_price"}
 _UNSETTLED: dict[str, Any] = {"marker": "x", "color": style.RED, "label": "did not settle"}
 _FAILED: dict[str, Any] = {"marker": "s", "color": style.INK, "mfc": "none", "label": "failed"}
 
@@ -26,12 +30,20 @@ def sweep_figure(variations: Sequence[Variation], cases: Sequence[Case]) -> Figu
         "time to settle (s)": [summary.time_to_settle if summary else np.nan for summary in good],
         "effort, ∫|u|² dt": [summary.effort if summary else np.nan for summary in good],
     }
-    axes = style.grid(1, 2, 3.4, share_time=False)
+    is_trade = any(variation.name in _PRICES for variation in variations)
+    axes = style.grid(1 + is_trade, 2, 3.4, share_time=False)
     draw = _curve if len(variations) == 1 else _map
-    for ax, (label, values) in zip(axes.flat, measures.items(), strict=True):
+    for ax, (label, values) in zip(axes[0], measures.items(), strict=True):
         draw(ax, variations, np.array(values, dtype=float).reshape(shape), failed)
         ax.set_title(label)
         ax.set_xlabel(style.plain(variations[0].name))
+    if is_trade:
+        (time_label, times), effort = measures.items()
+        roughness = "roughness, ∫|du/dt|² dt", [case.roughness for case in cases]
+        for ax, (label, wear) in zip(axes[1], (effort, roughness), strict=True):
+            _trade(ax, variations, np.array([times, wear], dtype=float).reshape(2, shape[0], -1))
+            ax.set_title(f"the trade: {label}")
+            ax.set_xlabel(time_label)
     return style.with_legend(axes)
 
 
@@ -83,6 +95,28 @@ def _map(ax: Axes, variations: Sequence[Variation], values: np.ndarray, failed: 
     for chosen, look in ((np.isnan(values) & ~failed, _UNSETTLED), (failed, _FAILED)):
         if chosen.any():
             ax.plot(*np.nonzero(chosen), ls="none", ms=9, **look)
+
+
+def _trade(ax: Axes, variations: Sequence[Variation], points: np.ndarray) -> None:
+    """A curve through the first variation's values for each of the second's. They label the first."""
+    for index, (times, wear) in enumerate(points.transpose(2, 0, 1)):
+        label = None
+        if len(variations) > 1:
+            label = style.plain(
+                f"{variations[1].name} = {value_label(variations[1].values[index])}"
+            )
+        colour = style.SERIES[index % len(style.SERIES)]
+        ax.plot(times, wear, "o-", color=colour, label=label)
+        written = np.empty((0, 2))
+        for value, point in zip(variations[0].values, np.column_stack([times, wear]), strict=True):
+            is_crowded = np.isclose(written, point, rtol=0.02).all(axis=1).any()
+            if index == 0 and np.isfinite(point).all() and not is_crowded:
+                text, written = style.plain(value_label(value), 16), np.vstack([written, point])
+                ax.annotate(text, point, (5, 5), textcoords="offset points", color=colour, size=9)
+    shown = points[1][np.isfinite(points[0])]
+    if shown.size and 0 < 10 * shown.min() <= shown.max():
+        ax.set_yscale("log")
+    ax.margins(0.08, 0.15)
 
 
 def _ticks(axis: Any, values: Sequence[Any]) -> None:

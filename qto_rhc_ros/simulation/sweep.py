@@ -10,10 +10,12 @@ import re
 import signal
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from multiprocessing.connection import Connection, wait
 from typing import Any
+
+import numpy as np
 
 from qto_rhc_ros.config.loading import load_config, parse_override
 from qto_rhc_ros.config.schema import Config
@@ -37,11 +39,15 @@ class Variation:
 
 @dataclass(frozen=True)
 class Case:
-    """One run: its value of each variation, and its summary or else why there is none."""
+    """One run: its value of each variation, and its summary or else why there is none.
+
+    `roughness` is ∫|du/dt|² dt over the commands, which `cost.change_price` puts a price on.
+    """
 
     values: tuple[Any, ...]
     summary: Summary | None
     failure: str = ""
+    roughness: float = math.nan
 
 
 def parse_variation(text: str) -> Variation:
@@ -91,27 +97,28 @@ def run_sweep(
         raise ConfigError(f"the sweep has {count} cases, and the limit is {MAX_CASES}")
     base = to_parameters(load_config(source, overrides))
     grid = list(itertools.product(*(variation.values for variation in variations)))
-    outcomes: dict[int, Summary | str] = {}
+    outcomes: dict[int, Case] = {}
     configs = {}
     for index, values in enumerate(grid):
         changes = {name: _fill(base, name, v) for name, v in zip(names, values, strict=True)}
         try:
             configs[index] = load_config(source, {**overrides, **changes})
         except ConfigError as error:
-            outcomes[index] = str(error)
+            outcomes[index] = _failed(str(error))
     if not configs:
-        raise ConfigError(outcomes[0])
+        raise ConfigError(outcomes[0].failure)
 
-    def note(index: int, outcome: Summary | str) -> None:
+    def note(index: int, outcome: Case) -> None:
         outcomes[index] = outcome
         progress(len(outcomes), count)
 
     progress(len(outcomes), count)
     _run_all(configs, duration, tolerance, note)
-    return [
-        Case(grid[index], None, outcome) if isinstance(outcome, str) else Case(grid[index], outcome)
-        for index, outcome in sorted(outcomes.items())
-    ]
+    return [replace(outcomes[index], values=values) for index, values in enumerate(grid)]
+
+
+def _failed(why: str) -> Case:
+    return Case((), None, why)
 
 
 def _fill(base: Mapping[str, Any], name: str, value: Any) -> Any:
@@ -126,7 +133,7 @@ def _run_all(
     configs: Mapping[int, Config],
     duration: float | None,
     tolerance: float,
-    note: Callable[[int, Summary | str], None],
+    note: Callable[[int, Case], None],
 ) -> None:
     # A pool would lose every case to one solver that crashes or never returns.
     context = multiprocessing.get_context("forkserver")
@@ -154,7 +161,7 @@ def _run_all(
             process.join()
 
 
-def _outcome(receiver: Any, process: Any) -> Summary | str:
+def _outcome(receiver: Any, process: Any) -> Case:
     with receiver:
         try:
             outcome = receiver.recv()
@@ -164,8 +171,8 @@ def _outcome(receiver: Any, process: Any) -> Summary | str:
     if outcome is not None:
         return outcome
     if process.exitcode == -signal.SIGALRM:
-        return f"it made no step for {_STALL_SECONDS} s"
-    return f"its process died with status {process.exitcode}"
+        return _failed(f"it made no step for {_STALL_SECONDS} s")
+    return _failed(f"its process died with status {process.exitcode}")
 
 
 def _run_case(config: Config, duration: float | None, tolerance: float, sender: Connection) -> None:
@@ -176,8 +183,10 @@ def _run_case(config: Config, duration: float | None, tolerance: float, sender: 
 
     still_alive()
     try:
-        sender.send(summarise(closed_loop.simulate(config, duration, still_alive), tolerance))
+        record = closed_loop.simulate(config, duration, still_alive)
+        roughness = float(np.nansum(np.diff(record.effort, axis=0) ** 2)) / config.sample_time
+        sender.send(Case((), summarise(record, tolerance), roughness=roughness))
     except QtoRhcError as error:
-        sender.send(str(error))
+        sender.send(_failed(str(error)))
     except Exception as error:
-        sender.send(f"{type(error).__name__}: {error}")
+        sender.send(_failed(f"{type(error).__name__}: {error}"))
