@@ -12,6 +12,7 @@ from qto_rhc_ros.plants.plant import Plant
 
 _STRIDE, _STRIDES = 20, 10  # samples between two looks; together several times a typical move
 _STANDS = {False: 3, True: 15}  # steps for which a verdict stands
+_TO_BEGIN = 0.6  # of the effort must be enough for the law to take over, as the model is in doubt
 _GAINED = 0.02  # what may be left of x'Hx in the end, if the state is not in Ω by then
 
 
@@ -23,7 +24,7 @@ class Basin:
         n, m = len(plant.states), len(plant.inputs)
         self._plant, self._is_speed = plant, [name.endswith("/velocity") for name in plant.states]
         self._start, self._goal = np.zeros((2, n))
-        self._law, self._linear = np.zeros((n + 1, m)), np.zeros((n + m, n))
+        self._law, self._linear = np.zeros((n + 3, m)), np.zeros((n + m, n))
         self._way = np.zeros((_STRIDE, n))
         given = [self._start, self._goal, self._law, self._linear, flow.point]
         self._run = bind(_run_ahead(plant, flow, sample_time), given, [self._way])
@@ -41,7 +42,12 @@ class Basin:
     def _try(self, design: GoalDesign, error: np.ndarray) -> bool:
         plant, H = self._plant, design.riccati
         self._goal[:], self._linear[...] = design.goal, design.sampled_flow.T
-        self._law[:-1], self._law[-1] = design.sampled_gain.T, design.effort
+        share = 1.0 if self._verdict else _TO_BEGIN
+        self._law[:-3], self._law[-3] = design.sampled_gain.T, design.effort
+        self._law[-2:] = [
+            design.effort + share * (b - design.effort)
+            for b in (plant.effort_min, plant.effort_max)
+        ]
         first = error @ H @ error
         for _ in range(_STRIDES):
             if error @ H @ error <= design.max_alpha:
@@ -59,8 +65,8 @@ def _run_ahead(plant: Plant, flow: Flow, sample_time: float) -> ca.Function:
     """The errors over a stride. The drives are linear, but for their limits."""
     n, m, own = len(plant.states), len(plant.inputs), plant.own_states
     error, goal, point = ca.SX.sym("x", n), ca.SX.sym("goal", n), ca.SX.sym("point", flow.at.size)
-    law, linear = ca.SX.sym("law", m, n + 1), ca.SX.sym("linear", n, n + m)
-    u = ca.fmin(ca.fmax(law[:, n] + law[:, :n] @ error, plant.effort_min), plant.effort_max)
+    law, linear = ca.SX.sym("law", m, n + 3), ca.SX.sym("linear", n, n + m)
+    u = ca.fmin(ca.fmax(law[:, n] + law[:, :n] @ error, law[:, n + 1]), law[:, n + 2])
     ends = goal + linear @ ca.vertcat(error, u - law[:, n])
     drives = ca.fmin(ca.fmax(ends, plant.state_min), plant.state_max)[own:, 0]
     for place, index in enumerate((*plant.ramped, *plant.lagging)):

@@ -22,10 +22,10 @@ _LEAST_NOISE = 1e-4  # of B
 
 def correction_kernel(rows: Rows) -> ca.Function:
     """(memory, tuning, measurement with NaN for none, P) → the new memory and P."""
-    n, smoothing = rows.n, rows.at["smoothing"].start
+    n, smoothing = rows.n, rows.at["smoothing"]
     judge, P = _judge(rows), ca.MX.sym("P", rows.size, rows.size)
     row, tuning, y, _ = judge.mx_in()
-    memory, miss, seen, noise, slope, doubt = judge(row, tuning, y, ca.diag(P))
+    memory, miss, seen, noise, slope, doubt = judge(row, tuning, y, P)
     doubted = P + ca.diag(doubt)
     cross = doubted[:, :n] + doubted[:, smoothing] @ slope.T
     expected = cross[:n, :] + slope @ cross[smoothing, :]
@@ -47,15 +47,14 @@ def _weights(n: int) -> ca.Function:
 def _judge(rows: Rows) -> ca.Function:
     """The misses, which count, their noise, their slope by the smoothing, and the doubt to add."""
     (row, memory), (tuning_row, tuning) = rows.memory.symbol(), rows.tuning.symbol()
-    n, y, variance = rows.n, ca.SX.sym("y", rows.n), ca.SX.sym("variance", rows.size)
-    x, smoothing = memory.z[:n], rows.at["smoothing"].start
-    slope = ca.SX.zeros(n)
-    for velocity in rows.velocity_of.values():
-        slope[velocity] = -memory.acceleration[velocity]
+    n, y, P = rows.n, ca.SX.sym("y", rows.n), ca.SX.sym("P", rows.size, rows.size)
+    x, smoothing, variance = memory.z[:n], rows.at["smoothing"], ca.diag(P)
+    slope = -memory.acceleration
     seen = ca.fabs(y) < ca.inf
     direct = wrapped(ca.if_else(seen, y - x, 0), tuning.angles)
-    miss = seen * (direct - slope * memory.z[smoothing])
-    expected = ca.fmax(variance[:n] + slope**2 * variance[smoothing], 0) + memory.noise
+    miss = seen * (direct - slope @ memory.z[smoothing])
+    unsure = ca.sum2((slope @ P[smoothing, smoothing] + 2 * P[:n, smoothing]) * slope)
+    expected = ca.fmax(variance[:n] + unsure, 0) + memory.noise
 
     far = ca.fabs(miss) > ca.fmax(_WILD * tuning.box, _PUSH * ca.sqrt(expected))
     memory.dropped = tuning.enabled * ca.mmax(far) * (1 - memory.dropped)
@@ -81,6 +80,4 @@ def _judge(rows: Rows) -> ca.Function:
     memory.noise = ca.fmax(memory.noise + weight * (sample - memory.noise), least)
     memory.innovation, memory.count = ca.if_else(seen, miss, memory.innovation), memory.count + seen
     results = [rows.memory.pack(**vars(memory)), miss, seen, memory.noise, slope, doubts]
-    return ca.Function(
-        "judge", [row, tuning_row, y, variance], [ca.densify(result) for result in results]
-    )
+    return ca.Function("judge", [row, tuning_row, y, P], [ca.densify(result) for result in results])

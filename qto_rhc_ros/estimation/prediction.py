@@ -9,7 +9,7 @@ import casadi as ca
 from qto_rhc_ros.codegen.layout import Layout
 from qto_rhc_ros.estimation.rows import Rows, clip, wrapped
 from qto_rhc_ros.estimation.trust import PLAIN
-from qto_rhc_ros.estimation.unknowns import ECHOES
+from qto_rhc_ros.estimation.unknowns import ECHOES, LOW_PASSES
 
 _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
 _SLIDING = 0.05  # of B: the speed from which a joint surely slides
@@ -108,8 +108,12 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
         F[:, at["learnt"]] = J[:, n + m :] * (1 - tuning.eager * (ca.mmax(error) < 1))
 
     memory.drag = drag
-    smoothing = ca.fmax(z[at["smoothing"]], 1e-3 * h)
-    memory.acceleration += (1 - ca.exp(-h / smoothing)) * ((end - x) / h - memory.acceleration)
+    for k, samples in enumerate(LOW_PASSES):
+        weight = 1 - ca.exp(-h / (samples * tuning.sample_time))
+        for speed in rows.velocity_of.values():
+            memory.acceleration[speed, k] += weight * (
+                (end - x)[speed] / h - memory.acceleration[speed, k]
+            )
     reach = ca.fabs(B) @ (tuning.effort_max - tuning.effort_min) / 2
     memory.unit = ca.fmax(_FINEST * tuning.box, reach * tuning.sample_time / h)
     memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / memory.unit)

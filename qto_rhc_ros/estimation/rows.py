@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from qto_rhc_ros.codegen.layout import Layout
-from qto_rhc_ros.estimation.unknowns import ECHOES, Unknowns
+from qto_rhc_ros.estimation.unknowns import ECHOES, LOW_PASSES, Unknowns
 
 WINDOW = 14  # commands: enough for all echoes, and for a step of 1.5 δ between early commands
 
@@ -33,7 +33,7 @@ class Rows:
             z=at.size, raw=n,
             gain=m, load=m, friction=m, offset=n, learnt=len(unknowns.learnt),
             reach_min=m, reach_max=m, bias=m,
-            drag=m, acceleration=n,
+            drag=m, acceleration=(n, len(LOW_PASSES)),
             noise=n, innovation=n, drift=n, count=n, dropped=1,
             misfit=1, unit=n, excitation=1, recent=(n, 2), moments=(n, 3),
         )  # fmt: skip

@@ -16,6 +16,7 @@ from qto_rhc_ros.plants.names import joint_of, suggest
 from qto_rhc_ros.plants.plant import Plant
 
 ECHOES = (-2, -1, 1, 2, 3, 4, 5)  # a share of each command may act this many samples later
+LOW_PASSES = (0.1, 0.9, 2.5, 7.0)  # samples; mixed, they stand for any filter of the velocities
 
 # Standard deviations: at first, gained in T_min, and regained when a miss lasts.
 _STATE = (0.03, 0.002, 0.0)  # of B
@@ -23,12 +24,11 @@ _GAIN = (0.1, 0.001, 0.0)
 _LOAD = (0.03, 0.003, 0.07)  # of the effort's limit
 _FRICTION = (0.04, 0.0003, 0.0)  # likewise
 _ECHO = (0.15, 0.0003, 0.0)
-_SMOOTHING = (1.0, 0.0, 0.0)  # samples
+_SMOOTHING = (0.7, 0.0, 0.0)  # samples
 _OFFSET = (0.4, 0.0002, 0.2)  # of B
 _PARAMETER = (0.2, 0.0, 0.02)  # of its scale
 _GAIN_RANGE = (0.4, 2.5)  # also of a learnt parameter, as a factor
 _UNSTATED = 0.2  # of the actuators' effect: the scale of a damping or a friction that starts at 0
-_LONGEST_SMOOTHING = 20  # samples
 _LARGEST_OFFSET = 0.2  # rad
 
 
@@ -37,8 +37,8 @@ class Unknowns:
     """The filter's vector. The effort on a joint is gain·u + load − friction·sign(v).
 
     Here u is a mix of recent commands, with a share `echoes` of each of `ECHOES`. That is linear
-    in the shares, so a delay is found at the first change of effort. Velocities are measured
-    through a low pass whose time constant is `smoothing`.
+    in the shares, so a delay is found at the first change of effort. Likewise, a velocity that
+    its driver filters falls short by `smoothing` times its acceleration through `LOW_PASSES`.
 
     Attributes:
         at: Where each part lies in the vector.
@@ -84,7 +84,7 @@ def unknowns_of(
         "load": (np.zeros(m), limit, _LOAD, -np.inf, np.inf),
         "friction": (friction, limit * rubs, _FRICTION, -0.1 * limit, 0.45 * limit + friction),
         "echoes": (np.zeros(len(ECHOES)), possible, _ECHO, -2, 2),
-        "smoothing": (np.zeros(1), delta, _SMOOTHING, -delta, _LONGEST_SMOOTHING * delta),
+        "smoothing": (np.zeros(len(LOW_PASSES)), np.full(len(LOW_PASSES), delta), _SMOOTHING, -np.inf, np.inf),
         "offset": (np.zeros(len(zeros)), box[zeros], _OFFSET, -_LARGEST_OFFSET, _LARGEST_OFFSET),
         "learnt": (
             values, sizes, _PARAMETER,
