@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.control.step import Step
-from qto_rhc_ros.errors import ConfigError, PlanningError, QtoRhcError
+from qto_rhc_ros.errors import ConfigError, MachineError, PlanningError, QtoRhcError
 from qto_rhc_ros.realtime.mode import Mode
 from qto_rhc_ros.realtime.supervisor import Supervisor
 from qto_rhc_ros.realtime.worker_process import WorkerProcess
@@ -44,6 +44,7 @@ class Controller:
             self._planner = self._law.planner
         self._sample_time = config.sample_time
         self._steps = 0
+        self._miswired = ""
 
     def step(self, state: ArrayLike) -> Step:
         """The effort for a measured state. Call it once every `sample_time`.
@@ -55,25 +56,21 @@ class Controller:
         Raises:
             StateError: The state has the wrong length, or is not finite. Nothing has changed.
             PlanningError: No plan reaches the goal and none is left, or the machine must be
-                stopped. Apply a safe effort. The next step starts afresh.
+                stopped. Apply a safe effort. The next step starts afresh, unless a motor or a
+                sensor is wired wrongly: then every later step raises too.
         """
-        law, now = self._open(), self._steps * self._sample_time
-        if self._real_time is not None:
-            return self._real_time.step(state)
+        law = self._open()
+        if self._miswired:
+            raise MachineError(self._miswired, wiring=True)
         try:
-            law.observe(state, now, whole=True)
-            self._steps += 1
-            failure = None
-            try:
-                law.accept(self._planner.solve(law.request(now)))
-            except PlanningError as error:
-                failure = error
-            if (step := law.command(now)) is None:
-                raise failure or PlanningError("The model gives no finite effort at this state.")
-        except PlanningError:
+            if self._real_time is None:
+                return self._solve_and_step(law, state)
+            return self._real_time.step(state)
+        except PlanningError as error:
+            if isinstance(error, MachineError) and error.wiring:
+                self._miswired = str(error)
             law.reset()
             raise
-        return step
 
     def set_goal(self, goal: ArrayLike) -> None:
         """Heads for another state, time-optimally, from the next step on.
@@ -94,6 +91,18 @@ class Controller:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _solve_and_step(self, law: ControlLaw, state: ArrayLike) -> Step:
+        now, failure = self._steps * self._sample_time, None
+        law.observe(state, now, whole=True)
+        self._steps += 1
+        try:
+            law.accept(self._planner.solve(law.request(now)))
+        except PlanningError as error:
+            failure = error
+        if (step := law.command(now)) is None:
+            raise failure or PlanningError("The model gives no finite effort at this state.")
+        return step
 
     def _open(self) -> ControlLaw:
         if self._law is None:

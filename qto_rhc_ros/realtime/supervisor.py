@@ -101,7 +101,8 @@ class Supervisor:
         """A goal at which to stop, for a machine that ``stop`` would let fall over."""
         if not self.controlling:
             return None
-        return self._fallback.holder.balancing_goal(self._law.estimate.state, self._law.goal)
+        state = self._law.predict(self._last_tick + self._config.sample_time)
+        return self._fallback.holder.balancing_goal(state, self._law.goal)
 
     def resume(self) -> None:
         """After ``stop``, head for the law's goal again, as soon as there is a plan."""

@@ -120,3 +120,14 @@ def test_arbitrary_states_give_a_bounded_effort_or_our_error(states):
         except QtoRhcError:
             continue
         assert -1 <= effort[0] <= 1
+
+
+def test_reversed_motor_is_refused_at_every_step_from_its_fault_on():
+    config = load_config("two_link_arm", {"simulator.gain": [-1.0, 1.0]})
+    controller = Controller(config)
+    failure = run_loop(config, lambda state: controller.step(state).effort, 1).failure
+    assert "shoulder" in failure
+    for _ in range(2):
+        with pytest.raises(PlanningError) as error:
+            controller.step(config.goal)
+        assert str(error.value) == failure
