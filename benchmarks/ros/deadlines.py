@@ -145,7 +145,7 @@ def print_busy(moves: int) -> None:
     rows = []
     for name, equal in (("0", False), ("that of the nodes", True)):
         found = tour(config, goals, busy=4, equal=equal)
-        late, met = figure(100 * found.late / found.steps, 1), found.speed <= SPEED_LIMIT
+        late, met = figure(100 * found.late / max(found.steps, 1), 1), found.speed <= SPEED_LIMIT
         rest = ("yes" if found.warned else "no", found.fault[:50], verdict(met))
         rows.append((name, f"{found.arrived} of {moves}", figure(found.speed), late, *rest))
     print_table(
@@ -165,10 +165,12 @@ def print_arm(name: str, moves: int, sample_times: Sequence[float]) -> None:
         config = config_from_parameters(arm.parameters_for(0) | {"goal": move.start.tolist()})
         goals = list(itertools.islice(itertools.cycle([move.goal, move.start]), moves))
         found = tour(config, goals)
-        share = found.late / found.steps
+        share = found.late / max(found.steps, 1)
         met = share < LATE_LIMIT and found.arrived == moves
         counts = (f"{found.arrived} of {moves}", found.steps, figure(100 * share))
-        rows.append((f"{1e3 * delta:g}", *counts, figure(found.speed), found.fault[:50], verdict(met)))
+        rows.append(
+            (f"{1e3 * delta:g}", *counts, figure(found.speed), found.fault[:50], verdict(met))
+        )
     print_table(
         f"{name} over DDS in real time, with its simulator on the same cores",
         ("δ, ms", "arrived", "steps", "late, %", "speed, of its limit", "fault", "under 1 %"),
