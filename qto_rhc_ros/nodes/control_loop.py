@@ -148,7 +148,8 @@ class ControlLoop:
         if now == self._ticked_at and self.supervisor.status.effort is not None:
             return
         if self.supervisor.status.mode is not Mode.FAULT:
-            state_due = self.supervisor.states.age(now) > 0
+            topics.take_waiting(self._states)
+            state_due = self.supervisor.states.age(now) != 0  # below 0, the clock is yet to come
             if (state_due and time.monotonic() < self._patience_ends) or self._solver.working():
                 return
         self._tick()

@@ -56,6 +56,8 @@ class SimulatorNode(Node):
             steady_timer(self, _REPEAT_PERIOD, self._publish_step)
             # Otherwise a dropped first state, or a dry run, would stop the clock for ever.
             self._held_timer = steady_timer(self, _HELD_STEP_PERIOD, self._step_uncommanded)
+            if config.simulator.held and not (config.simulator.dropout or config.dry_run):
+                self._held_timer.cancel()  # a step that crosses the first command would be a gap
         else:
             steady_timer(self, 1 / config.simulator.rate, self._publish_now)
 

@@ -36,7 +36,7 @@ class GoalStatus:
     Attributes:
         goal: The whole goal, or only the positions that were asked for if they make none.
         stamp: The goal's stamp in nanoseconds; 0 for the goal of the parameter file.
-        time_to_go: Seconds; NaN while there is no plan for this goal.
+        time_to_go: Seconds; NaN while no plan for this goal is followed.
     """
 
     state: GoalState
@@ -116,7 +116,8 @@ class Requests:
         elif step.arrived or (self._told == (GoalState.ARRIVED, "") and step.epsilon > 0):
             state, time_to_go = GoalState.ARRIVED, 0.0
         else:
-            state, time_to_go = GoalState.MOVING, step.horizon
+            state = GoalState.MOVING
+            time_to_go = math.nan if status.mode is Mode.LQ else step.horizon
         is_due = state is GoalState.MOVING and not 0 <= now - self._told_at < _PROGRESS_PERIOD
         if is_due or self._told is None or state is not self._told[0]:
             self._told, self._told_at = (state, reason), now

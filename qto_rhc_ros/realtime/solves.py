@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +20,7 @@ class Solves:
         failure: Why the last solve failed; empty after a good one.
         seconds: How long the last solve took.
         planned_goal: The goal of the last plan that came.
+        planned_at: The time of the command that it was solved for.
         misses: Solves in a row that have failed for another goal than that.
     """
 
@@ -28,6 +30,7 @@ class Solves:
         self._law, self._worker, self._counts, self._log = law, worker, counts, log
         self._asked_goal = law.goal
         self.planned_goal: NDArray[np.float64] | None = None
+        self._asked_at = self.planned_at = math.nan
         self.failure = ""
         self.seconds = 0.0
         self.misses = 0
@@ -35,7 +38,7 @@ class Solves:
     def ask(self, at: float, now: float) -> None:
         """Ask for the plan of the command at time ``at``, unless the worker is busy."""
         if self._worker.idle:
-            self._asked_goal = self._law.goal
+            self._asked_goal, self._asked_at = self._law.goal, at
             self._worker.submit(self._law.request(at), now)
 
     def collect(self, now: float) -> None:
@@ -46,7 +49,7 @@ class Solves:
         self.seconds = outcome.seconds
         if outcome.answer is not None:
             self._law.accept(outcome.answer)
-            self.planned_goal, self.misses = self._asked_goal, 0
+            self.planned_goal, self.planned_at, self.misses = self._asked_goal, self._asked_at, 0
         else:
             self._counts.failed_solves += 1
             planned = self.planned_goal

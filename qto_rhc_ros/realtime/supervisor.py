@@ -242,7 +242,10 @@ class Supervisor:
         self.step, self._last_effort = step, step.effort
         self._fallback.holder.begin()
         samples = gap / self._config.sample_time if self.controlling else 1.0
-        self.counts.add_step(samples, step.source is Source.PLAN)
+        # A law that distrusts its model takes the LQ law, though its plans come in time.
+        in_time = now - self.solves.planned_at < self._config.sample_time / 2
+        is_fresh = step.source is Source.PLAN or (step.source is Source.LQ and in_time)
+        self.counts.add_step(samples, is_fresh)
         # The search for a first plan dwarfs the tick, and with an inline worker is part of it.
         tick_seconds = time.perf_counter() - started if self.controlling else 0.0
         step_ms = 1e3 * (tick_seconds + self.solves.seconds)
