@@ -120,7 +120,7 @@ class Optimiser:
             goal = self.design_of(problem).goal
             goal = None if goal.tolist() == self.design_of(plan.problem).goal.tolist() else goal
         for _ in range(_MOST_REGRIDS):
-            move, rows = plan.move if goal is None else self._aimed(plan, goal), plan.nodes
+            move, rows = plan.move if goal is None else self.aimed(plan, goal), plan.nodes
             if rows is not self._loaded.get("answer"):
                 self._tables["answer"][: len(rows)] = self._loaded["answer"] = rows
             self._load(problem, move, elapsed)
@@ -185,14 +185,14 @@ class Optimiser:
         tail = max(horizon - self.grid.head_end, 2 * self.grid.sample_time)
         return plan.horizon - self.grid.head_end > _REGRID_STRETCH * tail
 
-    def _aimed(self, plan: Plan, goal: np.ndarray) -> Move:
+    def aimed(self, plan: Plan, goal: np.ndarray) -> Move:
         """The plan's move for another goal, with scales that cover the way there."""
         old, n = plan.move, len(goal)
         target = old.target + self.plant.difference(goal, old.target)
         duration = max(old.duration, plan.horizon)
         scale = scale_of(plan.states, target, duration, self.plant, old.scale[:n])
         interval = max(old.interval, self.interval(duration, self.pace))
-        return Move(target, scale, interval, old.approach)
+        return Move(target, scale, interval, old.approach, old.is_direct)
 
     def _load(self, problem: Problem, move: Move, elapsed: float) -> None:
         """Writes what is given of the problem, leaving out what the table already holds."""

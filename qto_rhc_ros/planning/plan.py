@@ -18,12 +18,14 @@ class Move:
         scale: How far each state travels, then how long the move takes, then each effort's range.
         interval: The length that intervals of the grid's tail should have, in seconds.
         approach: For how long before its end a plan keeps some effort in reserve.
+        is_direct: Whether it is a strong arm's, which no swing or other local minimum would beat.
     """
 
     target: np.ndarray
     scale: np.ndarray
     interval: float
     approach: float
+    is_direct: bool = False
 
     @property
     def duration(self) -> float:

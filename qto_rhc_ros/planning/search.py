@@ -72,6 +72,10 @@ class Search:
     def _search(self, asked: Problem, known: Plan | None) -> Plan | None:
         optimiser = self._optimiser
         plant, design = optimiser.plant_of(asked), optimiser.design_of(asked)
+        if known is not None and known.move.is_direct and self.arrives(known):
+            # It has no rival. But a push may have taken a joint beyond the travel it is priced by.
+            wider = dataclasses.replace(known, move=optimiser.aimed(known, design.goal))
+            return optimiser.follow(asked, wider, 0.0) or known
         paces = [optimiser.pace_at(plant, x, design.effort) for x in (design.goal, asked.start)]
         pace = dataclasses.replace(
             paces[0], swing=max(p.swing for p in paces), decay=max(p.decay for p in paces)
@@ -130,9 +134,9 @@ class Search:
         for plan in sorted(found, key=_price):
             draft = self._draft(path_of(plan), plan.move.target, pace)
             # Up to where it starts to brake, an arm can make up for an error in any direction.
-            move = dataclasses.replace(draft.move, approach=plan.horizon / 2)
+            move = dataclasses.replace(draft.move, approach=plan.horizon / 2, is_direct=True)
             final = optimiser.solve(problem, dataclasses.replace(draft, move=move), _FINAL)
-            final = final or optimiser.follow(problem, plan, 0.0)
+            final = final or optimiser.follow(problem, dataclasses.replace(plan, move=move), 0.0)
             if final is not None and self.arrives(final):
                 return final
         return None
@@ -173,6 +177,8 @@ class Search:
         return sorted(found + ours + theirs, key=self._rank)
 
     def _meet(self, problem: Problem, pace: Pace, horizon: float, seed: int) -> Path | None:
+        if self._is_large and self._optimiser.substeps > 1:
+            return None  # its runs would take seconds each
         steps = max(math.ceil(0.7 * horizon / self._optimiser.interval(horizon, pace)), 16)
         goal = self._optimiser.design_of(problem).goal
         return self._meetings.path(problem, goal, horizon, steps, seed)
