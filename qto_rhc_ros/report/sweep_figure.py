@@ -98,7 +98,7 @@ def _map(ax: Axes, variations: Sequence[Variation], values: np.ndarray, failed: 
 
 
 def _trade(ax: Axes, variations: Sequence[Variation], points: np.ndarray) -> None:
-    """A curve through the first variation's values for each of the second's. They label the first."""
+    """A curve through the first variation's values, for each value of the second."""
     for index, (times, wear) in enumerate(points.transpose(2, 0, 1)):
         label = None
         if len(variations) > 1:
