@@ -185,7 +185,8 @@ class Replay:
             terms += [(efforts(a * delta, b * delta), 0, _GAINS[1]) for a, b in _LOOSE_DRIVES]
             terms += [(gravity * signs, 0, 1)]
         else:
-            terms += [(sent, *_GAINS), (gravity * (added != guess.gravity), 1, 1)]
+            total = sent + gravity * (added != guess.gravity)
+            terms += [(np.clip(total, model.plant.effort_min, model.plant.effort_max), *_GAINS)]
         if guess.friction or guess.loose:
             terms += [(-sliding * limit, 0, 0.3)]
         if guess.no_load_speed:

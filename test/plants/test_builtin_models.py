@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import solve_continuous_are
 
 from qto_rhc_ros.errors import ConfigError, ModelError
+from qto_rhc_ros.plants.geometry import load_skeleton
 from qto_rhc_ros.plants.loading import load_plant
 
 CART = ("cart/position", "pole/position", "cart/velocity", "pole/velocity")
@@ -113,3 +114,50 @@ def test_difference_wraps_only_angles(section):
 def test_angle_in_which_the_dynamics_do_not_repeat_is_refused(section):
     with pytest.raises(ConfigError, match=r"pole/velocity.*2π"):
         load_plant(section("pendulum", angles=["pole/velocity"]))
+
+
+@pytest.mark.parametrize(("model", "driven"), [("acrobot", 1), ("pendubot", 0)])
+def test_two_links_gain_the_work_done_less_the_losses(section, model, driven):
+    own = {"mass1": 2, "length1": 0.4, "centre1": 0.1, "inertia1": 0.3, "damping1": 0.1}
+    own |= {"mass2": 3, "centre2": 0.2, "inertia2": 0.5, "friction2": 0.2, "slip_speed": 1e-9}
+    names = ("b/position", "a/position", "b/velocity", "a/velocity")
+    plant = load_plant(section(model, names, ("ab"[driven] + "/effort",), parameters=own))
+    x, u = plant.dynamics.sx_in()
+    q, v = x[[1, 0]], x[[3, 2]]
+    centre = 0.4 * ca.vertcat(ca.sin(q[0]), -ca.cos(q[0]))
+    centre += 0.2 * ca.vertcat(ca.sin(q[0] + q[1]), -ca.cos(q[0] + q[1]))
+    energy = (0.3 * v[0] ** 2 + (0.5 - 3 * 0.2**2) * (v[0] + v[1]) ** 2) / 2
+    energy += 3 * ca.sumsqr(ca.jtimes(centre, x, plant.dynamics(x, u))) / 2
+    energy += 9.81 * (3 * centre[1] - 2 * 0.1 * ca.cos(q[0]))
+    gained = ca.jtimes(energy, x, plant.dynamics(x, u))
+    balance = gained - u * v[driven] + 0.1 * v[0] ** 2 + 0.2 * ca.fabs(v[1])
+    points = np.random.default_rng(0).uniform(-3, 3, (5, 10))
+    left = ca.Function("balance", [x, u], [balance])(points[:4], points[4:]).full()
+    assert np.abs(left).max() < 1e-9
+
+
+def test_furuta_pendulum_gains_the_motors_work_along_its_drawn_pole(section):
+    names = ("arm/position", "pole/position", "arm/velocity", "pole/velocity")
+    own = {"arm_damping": 0, "pole_damping": 0}
+    config = section("furuta", names, ("arm/voltage",), parameters=own)
+    plant, skeleton = load_plant(config), load_skeleton(config)
+    shares = 0.5 + np.array([[-1], [1]]) / np.sqrt(12)  # Two points with a uniform rod's inertia.
+
+    def energy(x):
+        poles = [skeleton.segments(x + np.r_[h * x[2:], 0, 0])[-1] for h in (-1e-5, 0, 1e-5)]
+        before, now, after = (foot + shares * (tip - foot) for foot, tip in poles)
+        speeds = (after - before) / 2e-5
+        return 2.3e-4 * x[2] ** 2 / 2 + 0.012 * (np.sum(speeds**2) / 2 + 9.81 * now[:, 2].sum())
+
+    for *x, volts in np.random.default_rng(0).uniform(-3, 3, (5, 5)):
+        step = 1e-5 * rates(plant, x, volts)
+        power = 0.042 * (volts - 0.042 * x[2]) / 8.4 * x[2]
+        assert (energy(x + step) - energy(x - step)) / 2e-5 == pytest.approx(power, abs=1e-6)
+
+
+def test_two_links_are_drawn_hanging_at_zero_and_upright_at_the_goal(section):
+    names = ("shoulder/position", "elbow/position", "shoulder/velocity", "elbow/velocity")
+    skeleton = load_skeleton(section("acrobot", names, ("elbow/effort",)))
+    assert skeleton.tip([0, 0, 0, 0]) == pytest.approx([0, 0, -0.5])
+    assert skeleton.tip([np.pi, 0, 0, 0]) == pytest.approx([0, 0, 0.5])
+    assert skeleton.tip([0, np.pi / 2, 0, 0]) == pytest.approx([0.3, 0, -0.2])
