@@ -78,13 +78,14 @@ def unknowns_of(
     ends = np.sort(np.outer(_GAIN_RANGE, values), axis=0)
     rubs = [f"{joint_of(name)}/velocity" in plant.states for name in plant.inputs]
     possible = np.array(ECHOES) > -config.delay / delta - 1
+    samples = np.full(len(LOW_PASSES), delta)
     parts = {  # first value, scale, spreads, least, greatest
         "x": (np.zeros(n), box, _STATE, -np.inf, np.inf),
         "gain": (np.ones(m), 1.0, _GAIN, *_GAIN_RANGE),
         "load": (np.zeros(m), limit, _LOAD, -np.inf, np.inf),
         "friction": (friction, limit * rubs, _FRICTION, -0.1 * limit, 0.45 * limit + friction),
         "echoes": (np.zeros(len(ECHOES)), possible, _ECHO, -2, 2),
-        "smoothing": (np.zeros(len(LOW_PASSES)), np.full(len(LOW_PASSES), delta), _SMOOTHING, -np.inf, np.inf),
+        "smoothing": (0 * samples, samples, _SMOOTHING, -np.inf, np.inf),
         "offset": (np.zeros(len(zeros)), box[zeros], _OFFSET, -_LARGEST_OFFSET, _LARGEST_OFFSET),
         "learnt": (
             values, sizes, _PARAMETER,
