@@ -29,6 +29,7 @@ from qto_rhc_ros.plants.driven import load_driven_plant
 
 _DOUBT = "the model does not predict the machine well, so moves are slower: see `qto_rhc fit`"
 _VERY_LATE = 2.5  # samples
+_PLAIN_HOLD = 10.0  # samples: without a model, a limit is approached no faster than the goal
 _LONGEST_HOLD, _HOLD_FADING = 5.0, 0.99  # a command that was held long is feared for a while
 
 
@@ -223,7 +224,9 @@ class ControlLaw:
         else:
             return None
         if (source is not Source.PLAN or self._held > 1.5) and self._limiter:
-            effort = self._limiter.limit(effort, state, self._held + self._is_plain)
+            effort = self._limiter.limit(
+                effort, state, _PLAIN_HOLD if self._is_plain else self._held
+            )
 
         command = self._commands.send(effort, state, self.design, now, self._is_plain)
         if command is None:

@@ -22,6 +22,7 @@ from qto_rhc_ros.plants.constraints import obstruction
 from qto_rhc_ros.plants.driven import DrivenPlant, load_driven_plant
 
 _SURPRISE = 0.05  # a change of the arrival time, as a share of the move, that starts a search
+_SETBACK = 2.0  # such surprises, all for the worse
 _NEW_MODEL = 0.03  # a relative change of a learnt parameter that asks for new K and H
 _NOISE = 0.1  # of B: a start that is this little inside an obstacle is steered out
 
@@ -189,7 +190,7 @@ class Planner:
         ):
             plan = self._search_afresh(problem, plan)
         self._arrival = time + plan.value
-        if self._last is None or self._arrival > self._latest + self._margin(plan):
+        if self._last is None or self._arrival > self._latest + _SETBACK * self._margin(plan):
             self._set_back, self._latest = (
                 self._last is not None and not problem.epsilon,
                 self._arrival,
