@@ -38,7 +38,7 @@ class Commands:
         self._gravity = None
         if config.drive.compensates_gravity:
             self._gravity = bind(self._drives.gravity, [self._pose], [self._weight])
-        self._level: np.ndarray | None = None  # where the plans have brought each ramped effort
+        self._beyond: np.ndarray | float = 0.0  # `_ahead` of the last command
         self._ahead: np.ndarray | float = 0.0  # from the effort that is held to its ramp's end
 
     def reach(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,14 +57,14 @@ class Commands:
         added = self._added(state)
         sent, acting = (
             used.gain * (command if added is None else command + added) + used.load
-            for command in (self._history.last, self._history.lagging(at))
+            for command in (self._history.last, self._history.passed_on(at)[1])
         )
-        level = np.clip(sent if self._level is None else self._level, *self.reach(state))
+        level = np.clip(sent + self._beyond, *self.reach(state))
         return np.concatenate([state, level[ramped], acting[lagging]])
 
     def note(self, command: np.ndarray, now: float) -> None:
         """Takes a command that someone else has made."""
-        self._level = None
+        self._beyond = 0.0
         self._estimator.applied(command, self._added(self._used.z), now)
 
     def send(
@@ -74,9 +74,7 @@ class Commands:
 
         If `plain`, all that is taken from the filter is a slow correction of the holding effort.
         """
-        used, ramped = self._used, self._driven.ramped
-        if ramped:
-            level, self._ahead = effort + self._ahead, 0.0
+        used = self._used
         if self._estimator.rubbing and not plain:
             effort = effort + self._friction(effort, state, design)
         wanted = effort + used.bias if plain else (effort - used.load) / used.gain
@@ -93,10 +91,8 @@ class Commands:
         if self._is_slewed:
             since = min(max(now - self._history.last_time, 1e-3 * self._delta), self._delta)
             most, last = since * self._drives.rate_limit, self._history.last
-            free, command = command, np.clip(command, last - most, last + most)
-            level = level + used.gain * (command - free)
-        if ramped:
-            self._level = level
+            command = np.clip(command, last - most, last + most)
+        self._beyond, self._ahead = self._ahead, 0.0
         self._estimator.applied(command.copy(), added, now)
         return command
 
@@ -109,18 +105,17 @@ class Commands:
         return self._weight.copy()
 
     def effort_for(self, inputs: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """The effort to hold for δ, for inputs of the plant, of which some may be rates.
+        """The effort to ask for, for inputs of the plant, of which some may be rates.
 
-        A drive follows a gentle ramp if it is told the middle, and its steepest if told the end.
+        A drive that slews is told where the ramp ends. Any other is told its middle.
         """
         plant, ramped = self._driven.plant, self._driven.ramped
         if not ramped:
             return inputs
-        start, rate = plant.efforts(state, inputs), np.zeros(len(inputs))
-        rate[ramped] = np.clip(inputs, plant.effort_min, plant.effort_max)[ramped]
-        lead = (1 + np.abs(rate) / self._drives.rate_limit) / 2
-        self._ahead = (1 - lead) * rate * self._delta
-        return np.asarray(start + lead * rate * self._delta)
+        change = np.zeros(len(inputs))
+        change[ramped] = self._delta * np.clip(inputs, plant.effort_min, plant.effort_max)[ramped]
+        self._ahead = np.isinf(self._drives.rate_limit) * change / 2
+        return np.asarray(plant.efforts(state, inputs) + change - self._ahead)
 
     def _speeds(self, state: np.ndarray) -> np.ndarray:
         return np.where(self._drives.speeds >= 0, state[self._drives.speeds], 0.0)

@@ -57,6 +57,7 @@ class ControlLaw:
         self._basin = Basin(driven.plant, estimator.flow, config.sample_time)
         limit = (self.plant.effort_max - self.plant.effort_min) / 2
         self._trim = Trim(estimator, config.adaptation.box, limit)
+        self._is_slewed = bool(np.isfinite(driven.drives.rate_limit).any())  # not quite as planned
         self._box = driven.config.adaptation.box
         self._run, self._revision, self._held = 0, math.nan, 1.0
         self.reset()
@@ -223,10 +224,11 @@ class ControlLaw:
             source, effort = Source.TRACKING, self._regulate(state)
         else:
             return None
-        if (source is not Source.PLAN or self._held > 1.5) and self._limiter:
-            effort = self._limiter.limit(
-                effort, state, _PLAIN_HOLD if self._is_plain else self._held
-            )
+        if self._is_plain and self._limiter:  # the law leaves the load out, but the limits can't
+            load = estimator.used.bias + estimator.estimate.load
+            effort = self._limiter.limit(effort + load, state, _PLAIN_HOLD) - load
+        elif (source is not Source.PLAN or self._held > 1.5 or self._is_slewed) and self._limiter:
+            effort = self._limiter.limit(effort, state, self._held)
 
         command = self._commands.send(effort, state, self.design, now, self._is_plain)
         if command is None:

@@ -17,6 +17,7 @@ _SIGNIFICANT = 4.0  # standard deviations
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
 _OFFSET_SAMPLES = 10
+_NEW_DELAY = 0.25  # the misfit that each sample of a newly found delay adds, up to two
 _SOUND = 0.1  # a misfit
 
 
@@ -38,7 +39,10 @@ def adoption(rows: Rows) -> ca.Function:
     shares = tuning.shifts.T @ z[at["echoes"]]
     delay = tuning.delay + clip(shares, tuning.shifts[0], tuning.shifts[-1])
     spread = ca.bilin(P[at["echoes"], at["echoes"]], tuning.shifts)
-    memory.delay = ca.if_else(_differs(delay - memory.delay, spread), delay, memory.delay)
+    later = _differs(delay - memory.delay, spread) * (delay - memory.delay)
+    memory.delay += later
+    # It may be a lag or a rate limit, so it has yet to show that it predicts the next switch.
+    memory.misfit += ca.fmin(_NEW_DELAY * ca.fabs(later) / tuning.sample_time, 2 * _NEW_DELAY)
     shown = _differs(offset - memory.offset, offsets(rows, variance))
     # Near the goal it is followed all the time, but slowly: the law amplifies its every change.
     memory.offset += ca.if_else(shown, 1, tuning.eager / _OFFSET_SAMPLES) * (offset - memory.offset)

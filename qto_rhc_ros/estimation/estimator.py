@@ -123,8 +123,11 @@ class Estimator:
         self._tuning[self._eager] = near_goal
 
     def set_back(self) -> None:
-        """A move has lost much time, so the model is wrong where it matters, however slightly."""
-        self.used.misfit[:] += SETBACK
+        """A move has lost much time, so the model is wrong where it matters, however slightly.
+
+        With a model that has never missed, the solver or the noise is more likely to blame.
+        """
+        self.used.misfit[:] += min(SETBACK, SETBACK / 6 + 3 * self.used.misfit.item())
 
     def reset(self) -> None:
         """Forgets everything but the misfit: a model that was wrong still is."""

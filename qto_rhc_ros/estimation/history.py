@@ -47,7 +47,7 @@ class History:
         """Takes a command that is sent now, and what the driver adds to it."""
         acting = command
         if not self._is_ideal:
-            self._slewed, self._lagged, _ = self._pass_on(self.last, self._since(now))
+            self._slewed, self._lagged = self.passed_on(now)
             acting = self._pass_on(command, self._delta)[2]
         if self._count == _ROOM:
             self._count, self._first = _ROOM // 2, 0
@@ -58,9 +58,9 @@ class History:
         self._append(now, acting, added)
         self.last, self.last_time = command, now
 
-    def lagging(self, time: float) -> np.ndarray:
-        """What the drives give when a command that is sent at `time` reaches them."""
-        return self._pass_on(self.last, self._since(time))[1]
+    def passed_on(self, time: float) -> tuple[np.ndarray, ...]:
+        """The efforts after the rate limit and after the lag, as a command sent then meets them."""
+        return self._pass_on(self.last, self._since(time))[:2]
 
     def look_from(self, time: float) -> None:
         """Fills `window`, starting with the command that was the newest at `time`."""
