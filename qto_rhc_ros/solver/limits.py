@@ -92,9 +92,10 @@ def _on_efforts(
         effort, hold, unit = points.inputs[index], p.hold[index], p.input_scale[index]
         for sign, reach in ((1, p.upper[index]), (-1, p.lower[index])):
             if index in plant.ramped:
-                sides.append(
-                    _Side(sign * points.inputs[index], *[p.input_scale[index]] * 2, on_input)
-                )
+                rate, fastest = sign * points.inputs[index], p.input_scale[index]
+                sides.append(_Side(rate, fastest, fastest, on_input))
+                if reserve:  # braking at the drive's full rate could make up for nothing
+                    sides.append(_Side(rate, ca.SX(0), fastest, RESERVE_PRICE, fastest))
                 state = plant.own_states + plant.ramped.index(index)
                 effort, hold, unit = end[state], p.target[state], (p.upper - p.lower)[index] / 2
             price = p.overdraft if index in plant.ramped else on_input
