@@ -24,6 +24,9 @@ _JOINTS = (
     ("0 1 0", (0.0, 0.1, 0.0), 0.5, 28),
 )
 _CLEAR = 0.02  # m: how far both ends of a move are from an obstacle, and its direct way inside one
+_DEEPEST = 0.3  # m: below the floor, at the middle of a direct way
+_REACH = 1.2  # rad: a joint travels up to twice this
+_DIRECTIONS = 20  # tried through each blocked pose
 _SUBSAMPLES = 5
 _THICKNESS = 0.05
 
@@ -90,21 +93,24 @@ def blocked_moves(urdf: Path, count: int, seed: int) -> list[dict[str, object]]:
     high = np.minimum(base["plant.state_max"][:joints] - 0.3, 2.8)
     moves: list[dict[str, object]] = []
     while len(moves) < count:
-        start = random.uniform(low, high)
-        way = np.linspace(start, np.clip(start + random.uniform(-2, 2, joints), low, high), 21)
+        middle = random.uniform(low, high)
         balls = random.uniform([-0.8, -0.8, 0.2, 0.05], [0.8, 0.8, 0.9, 0.15], (2, 4))
-        blocker = WorkspaceConfig(0.0, None, _THICKNESS)
-        if len(moves) % 2:
-            points = cell.points(way[random.integers(7, 14)])
-            balls[0, :3] = points[random.integers(joints // 2, joints + 1)]
-            blocker = WorkspaceConfig(None, balls[0], _THICKNESS)
-        whole = WorkspaceConfig(0.0, balls.ravel(), _THICKNESS)
-        if max(cell.depth(whole, pose) for pose in way[[0, -1]]) > -_CLEAR:
+        below = cell.depth(WorkspaceConfig(0.0, None, _THICKNESS), middle)
+        if len(moves) % 2 and below < 0:
+            balls[0, :3] = cell.points(middle)[random.integers(joints // 2, joints + 1)]
+        elif len(moves) % 2 or not _CLEAR < below < _DEEPEST:
             continue
-        if max(cell.depth(blocker, pose) for pose in way) > _CLEAR:
-            start, goal = (np.append(pose, np.zeros(joints)) for pose in way[[0, -1]])
-            cell_parameters = {"workspace.floor": 0.0, "workspace.spheres": balls.ravel()}
-            moves.append(base | cell_parameters | {"simulator.initial_state": start, "goal": goal})
+        workspace = WorkspaceConfig(0.0, balls.ravel(), _THICKNESS)
+        for half in random.uniform(-_REACH, _REACH, (_DIRECTIONS, joints)):
+            ends = middle - half, middle + half
+            if all(
+                (low < end).all() and (end < high).all() and cell.depth(workspace, end) < -_CLEAR
+                for end in ends
+            ):
+                start, goal = (np.append(end, np.zeros(joints)) for end in ends)
+                around = {"workspace.floor": 0.0, "workspace.spheres": balls.ravel()}
+                moves.append(base | around | {"simulator.initial_state": start, "goal": goal})
+                break
     return moves
 
 
