@@ -20,7 +20,8 @@ class SafetyConfig:
     """What counts as a fault, and what is sent after one."""
 
     effort: Array = parameter(
-        Kind.VECTOR, "The safe effort.",
+        Kind.VECTOR, "The safe effort. With `safety.stop: hold`, it is sent only for a wiring "
+        "fault, or when no pose is known.",
         0.0, at_least("plant.effort_min"), at_most("plant.effort_max"), size=INPUTS)
     stop: str = parameter(
         Kind.TEXT, "How control ends. `effort` sends the safe effort. `hold` brakes, and holds "
@@ -32,7 +33,7 @@ class SafetyConfig:
         Kind.NUMBER, "Seconds for which states may stay the same while the effort should move "
         "them.", _three_samples_or(0.5), above(0))
     command_timeout: float = parameter(
-        Kind.NUMBER, "Seconds without a command after which the guard sends the safe effort.",
+        Kind.NUMBER, "Seconds without a command after which the guard takes over.",
         _three_samples_or(0.25), above("sample_time"))
     plan_timeout: float = parameter(
         Kind.NUMBER, "Seconds for which the LQ law goes on outside Ω after the last plan has "
