@@ -110,7 +110,7 @@ def _values(result: Fit) -> str:
 
 
 def _errors(result: Fit, checks: Sequence[Recording]) -> str:
-    where = ", ".join(check.name for check in checks) or "parts that were not fitted"
+    where = ", ".join(check.name for check in checks) or "parts held back from a first fit"
     before, after = result.before, result.after
     rows = [("", "before", "after", "unexplained")] + [
         (name, f"{before.error[j]:.3g}", f"{after.error[j]:.3g}", f"{after.unexplained[j]:.0%}")

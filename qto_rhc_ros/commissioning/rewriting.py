@@ -71,6 +71,9 @@ def _with_value(text: str, name: str, value: Any) -> str:
     places = [node for keys, _, _, node in entries if _split(keys)[1] == name]
     for node in sorted(places, key=lambda node: -node.start_mark.index):
         start, end = node.start_mark.index, _end(node)
+        if isinstance(node, yaml.SequenceNode) and not node.flow_style:
+            start = text.rindex(":", 0, start) + 2  # a block list becomes one line
+            text = f"{text[: start - 1]} {text[start:]}"
         comment = re.match(r" +(?=#)", text[end:])
         padded = f"{spelt} ".ljust(end - start + comment.end()) if comment else spelt
         text = text[:start] + padded + text[end + (comment.end() if comment else 0) :]

@@ -46,7 +46,7 @@ def fit_figure(result: Fit) -> Figure:
     step = 1 + len(shown) // 8
     for ax in axes[-1]:
         ax.set_xticks(starts[::step], [f"{moment:.{digits}f}" for moment in moments[::step]])
-        ax.set_xlabel(f"start (s) of each piece of {2 * result.ahead:g} s; none was fitted")
+        ax.set_xlabel(f"start (s) of each piece of {2 * result.ahead:g} s that judged the fit")
     return with_legend(axes)
 
 

@@ -10,6 +10,7 @@ from qto_rhc_ros.config.writing import to_parameters
 from qto_rhc_ros.errors import RecordError
 from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.records.bag import read_bag
+from qto_rhc_ros.records.recording import read_recording
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
 typesys = pytest.importorskip("rosbags.typesys")
@@ -177,3 +178,22 @@ def test_without_rosbags_the_message_says_what_to_install(tmp_path, monkeypatch)
     monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
     with pytest.raises(RecordError, match="pip install rosbags"):
         read_bag(tmp_path)
+
+
+def test_a_fit_gets_every_state_and_each_command_at_its_own_time(tmp_path):
+    bag = write_bag(tmp_path / "bag", run_messages(velocities=False))
+    found = read_recording(str(bag), load_config("pendulum").plant)
+    np.testing.assert_allclose(found.command_time - found.time[2], TIMES, atol=1e-6)
+    np.testing.assert_allclose(np.unwrap(found.state[:, 0]), angle(np.arange(-2, 102) / 100))
+    assert np.isnan(found.state[:, 1]).all() and found.effort[:, 0].tolist() == (-TIMES).tolist()
+
+
+def test_a_bag_with_no_commands_gives_a_fit_its_measured_efforts(tmp_path):
+    def state(time):
+        arrays = (np.array([value]) for value in (time, 1.0, -time))
+        return message("sensor_msgs/JointState", header(time), ["axis"], *arrays)
+
+    bag = write_bag(tmp_path / "bag", [(time, "/joint_states", state(time)) for time in TIMES])
+    columns = {f"pole/{kind}": f"axis/{kind}" for kind in ("position", "velocity", "effort")}
+    found = read_recording(str(bag), load_config("pendulum").plant, columns)
+    np.testing.assert_array_equal(found.effort[:, 0], -found.state[:, 0])

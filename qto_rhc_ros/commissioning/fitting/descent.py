@@ -12,8 +12,10 @@ from qto_rhc_ros.commissioning.fitting.prediction import Prediction, Predictor
 from qto_rhc_ros.commissioning.fitting.unknowns import Unknowns
 from qto_rhc_ros.commissioning.fitting.windows import Windows
 
-_OUTLIER = 4.0  # standard deviations, at which Cauchy's loss halves a sample's weight
+_OUTLIER = 2.4  # standard deviations, at which Cauchy's loss halves a weight: 95 % efficient
 _FINEST = 1e-3  # of the motion: residuals below this are the integrator's
+_ALIKE = 0.7  # of the mean share of the motion that is missed: the least for any state
+SAYINGS = 3  # independent samples of the model's error, in a window
 _ANCHOR = 0.2  # of the scatter: the least doubt of a first position
 _MOST_STEPS = 40
 _ENOUGH = 0.5  # a fall of χ² by less than this is below what the data can tell
@@ -58,18 +60,24 @@ class Weights:
 
     @classmethod
     def of(cls, trial: Trial, windows: Windows) -> Weights:
-        """From the residuals of `trial`."""
-        scatter, redundancy = np.ones((2, trial.first.shape[1]))
-        for j, least in enumerate(_FINEST * windows.variation + 1e-12):
-            residuals = trial.residuals[..., j]
-            if np.isfinite(residuals).any():
-                scatter[j] = max(np.nanquantile(np.abs(residuals), 0.9) / 1.645, least)
-                clipped = np.clip(np.nan_to_num(residuals) / scatter[j], -_OUTLIER, _OUTLIER)
-                alike = np.sum(clipped[:, 1:] * clipped[:, :-1]) / max(np.sum(clipped**2), 1e-300)
-                redundancy[j] = np.clip((1 + alike) / (1 - alike), 1, residuals.shape[1] / 2)
-        scatter, redundancy = (
-            np.tile(v, (windows.time.shape[1], 1)) for v in (scatter, redundancy)
-        )
+        """From the residuals of `trial`: their white part is noise, and the rest the model's.
+
+        No state is taken to be predicted much better than the others, for its size. Otherwise
+        the best predicted would gain weight with each step, until it alone counted.
+        """
+        length, variation = windows.time.shape[1], windows.variation + 1e-12
+        white, lasting = np.zeros((2, len(variation)))
+        for j in np.flatnonzero(is_seen := np.isfinite(trial.residuals).any(axis=(0, 1))):
+            reach = 2 * np.nanquantile(np.abs(trial.residuals[..., j]), 0.9)
+            clipped = np.clip(trial.residuals[..., j], -reach, reach)
+            whole, pairs = np.nanmean(clipped**2), clipped[:, 1:] * clipped[:, :-1]
+            count = max(np.isfinite(pairs).sum(), 1)
+            lasting[j] = np.clip(np.nansum(pairs) / count - 2 * whole / np.sqrt(count), 0, whole)
+            white[j] = whole - lasting[j]
+        share = max(_ALIKE**2 * np.mean((lasting / variation**2)[is_seen]), _FINEST**2)
+        lasting = np.maximum(lasting, share * variation**2)
+        scatter = np.tile(np.sqrt(white + lasting), (length, 1))
+        redundancy = (white + lasting * max(length / SAYINGS, 1)) / scatter**2
         sensed = np.fmin(np.fmax(windows.noise, _ANCHOR * scatter[0]), scatter[0])
         scatter[0, windows.is_position] = sensed[windows.is_position]
         redundancy[0, windows.is_position] = 1
@@ -149,7 +157,7 @@ def descend(
 
     The weights follow the residuals, unless they are `fixed`.
     """
-    damping, small_steps = 1e-3, 0
+    damping, small_steps, share = 1e-3, 0, np.ones((len(trial.first), 1))
     weights = fixed or Weights.of(trial, windows)
     equations = weights.equations(trial)
     for step in range(steps):
@@ -158,15 +166,19 @@ def descend(
         values, _ = best_values(
             replace(equations, information=stiffer), unknowns, trial.values, free
         )
-        change = equations.follow @ np.r_[trial.values - values, 1 / (1 + damping)]
+        change = equations.follow[..., :-1] @ (trial.values - values)
+        change += share * equations.follow[..., -1]
         new = Trial.of(predictor, windows, trial.first + change, values)
         fall = cost(trial, weights, unknowns) - cost(new, weights, unknowns)
+        # Friction puts kinks into single windows, which must not hold up the others.
+        is_worse = (weights.costs(new) > weights.costs(trial))[:, None]
+        share = np.where(is_worse, share / (2 if fall > 0 else 8), np.minimum(2 * share, 1))
         if fall > 0:
             trial, damping = new, damping / 10
             weights = fixed or Weights.of(trial, windows)
             equations = weights.equations(trial)
         else:
-            damping = max(10 * damping, 1e-4) * (10 if damping > 1e-3 else 3)
+            damping = max(20 * damping, 1e-5)
         small_steps = small_steps + 1 if abs(fall) < _ENOUGH else 0
         if small_steps == 2 or damping > 1e3:
             break

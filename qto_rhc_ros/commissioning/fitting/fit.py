@@ -46,7 +46,7 @@ class Fit:
         deviations: The standard deviation of each; NaN for one that is the file's.
         ahead: The seconds over which predictions are judged.
         motions: What `checked` was cut from.
-        checked: The windows that `before` and `after` judge, and that were not fitted.
+        checked: The windows that `before` and `after` judge. Neither had been fitted to them.
         seconds: How much of the recordings was fitted.
     """
 
@@ -89,7 +89,8 @@ def fit(
 ) -> Fit:
     """Fit to `recordings`, and judge on `checks` or else on a part that is held back.
 
-    `box` is B, which says what counts as motion. Raises RecordError if there is too little.
+    That part joins in only after it has judged. `box` is B, which says what counts as motion.
+    Raises RecordError if there is too little.
     """
     plant, predictor = unknowns.plant, Predictor(unknowns.plant, unknowns.drives)
     progress("Looking for motion")
@@ -97,26 +98,34 @@ def fit(
     most = int(np.clip(_WORK / len(plant.states) / len(unknowns.given), 40, _MOST_WINDOWS))
     ahead = time_ahead(motions, unknowns)
     spans = _spans(motions, ahead, box, most, _LEAST_WINDOWS)
+    others, held = motions, spans[_HELD_BACK // 2 :: _HELD_BACK]
     if checks:
         others = [_motion(recording, unknowns) for recording in checks]
         held = _spans(others, ahead, box, most, 1)
-    else:
-        others, held = motions, spans[_HELD_BACK // 2 :: _HELD_BACK]
-        spans = [span for span in spans if span not in held]
-    windows, checked = Windows.cut(motions, spans, plant), Windows.cut(others, held, plant)
+    windows = Windows.cut(motions, [span for span in spans if checks or span not in held], plant)
+    checked = Windows.cut(others, held, plant)
 
     def report(stage: str) -> Callable[[int], None]:
         return lambda step: progress(f"{stage}: step {step + 1}")
 
-    start = align(predictor, windows, unknowns.given).first
-    trial = Trial.of(predictor, windows, start, unknowns.given)
+    def start(windows: Windows, values: np.ndarray) -> Trial:
+        return Trial.of(predictor, windows, align(predictor, windows, values).first, values)
+
+    trial = start(windows, unknowns.given)
     unknowns = with_doubts(unknowns, trial, windows, ahead)
     trial = descend(predictor, windows, unknowns, trial, unknowns.chosen, report("Fitting"))
+    unseen_by = trial.values
+    if not checks:  # a short recording has no part to spare
+        windows, stage = Windows.cut(motions, spans, plant), report("Fitting all of it")
+        trial = descend(
+            predictor, windows, unknowns, start(windows, unseen_by), unknowns.chosen, stage
+        )
     trial, free = _keep_undetermined(predictor, windows, unknowns, trial, report("Refitting"))
     deviations = _deviations(Weights.of(trial, windows).equations(trial), unknowns, free)
     values = np.where(free, [float(f"{value:.6g}") for value in trial.values], unknowns.given)
     progress("Judging the fit")
-    before, after = (judge(predictor, others, checked, v, ahead) for v in (unknowns.given, values))
+    before = judge(predictor, others, checked, unknowns.given, ahead)
+    after = judge(predictor, others, checked, values if checks else unseen_by, ahead)
     seconds = float(np.sum(windows.time[:, -1] - windows.time[:, 0]))
     wild = sum(motion.wild for motion in motions)
     return Fit(unknowns, values, deviations, ahead, others, checked, before, after, seconds, wild)

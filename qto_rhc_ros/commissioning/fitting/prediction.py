@@ -18,7 +18,7 @@ from qto_rhc_ros.commissioning.fitting.windows import Windows
 from qto_rhc_ros.plants.drives import Drives
 from qto_rhc_ros.plants.plant import Plant
 
-_LEAST_STEPS = 64  # in a window; with so many, a step's error is 1e-4 of the motion
+_LEAST_STEPS = 40  # in a window; with so many, their error is below 1e-3 of the motion
 _SWEEPS = 6  # over the joints' frictions, which act on each other through the inertia
 _NUDGE = 1e-3  # of a step: the change of the delay and the lags that gives their slopes
 _FAR = 1e9  # a prediction that has diverged stays here
@@ -35,8 +35,8 @@ class Prediction:
 class Predictor:
     """Takes as values the plant's parameters, each input's friction, each lag, and the delay."""
 
-    def __init__(self, plant: Plant, drives: Drives) -> None:
-        self.plant = plant
+    def __init__(self, plant: Plant, drives: Drives, least_steps: int = _LEAST_STEPS) -> None:
+        self.plant, self._least_steps = plant, least_steps
         self._rubbing = np.flatnonzero(drives.speeds >= 0)
         self._speeds = drives.speeds[self._rubbing]
         self._rates = [_rates(plant, drives, by_values) for by_values in (False, True)]
@@ -48,7 +48,7 @@ class Predictor:
         """Predict each window from its row of `first`. Slopes by the values cost the most."""
         (count, length), n, m = windows.time.shape, len(self.plant.states), len(self.plant.inputs)
         own, friction, lag, (delay,) = np.split(values, np.cumsum([len(values) - 2 * m - 1, m, m]))
-        parts = math.ceil(_LEAST_STEPS / length)
+        parts = math.ceil(self._least_steps / length)
         starts = (
             windows.time[:, :-1, None] + np.diff(windows.time)[..., None] * np.arange(parts) / parts
         )
@@ -68,7 +68,7 @@ class Predictor:
         for step in range(steps.shape[1]):
             h = steps[:, step, None, None]
             (terms,) = rates(x, efforts[:, step] - drag, own)
-            terms = np.clip(np.nan_to_num(terms), -(_FAR**2), _FAR**2)
+            terms = _bounded(terms, _FAR**2)
             Z = h * terms[..., :n]
             # Padé's (1, 2) form of the exponential, which damps what is too fast for the step.
             terms = _solve(eye - 2 / 3 * Z + Z @ Z / 6, h * (eye - Z / 6)) @ terms
@@ -90,9 +90,7 @@ class Predictor:
                 if by_values:
                     by_all[..., n + k + rubbing] += by_size
                 change, growth = change - (pull @ found)[..., 0], growth - pull @ by_all
-            x, slope = (
-                np.clip(np.nan_to_num(total), -_FAR, _FAR) for total in (x + change, slope + growth)
-            )
+            x, slope = _bounded(x + change, _FAR), _bounded(slope + growth, _FAR)
             if (step + 1) % parts == 0:
                 states[:, (step + 1) // parts], slopes[:, (step + 1) // parts] = x, slope
         return Prediction(states, slopes)
@@ -112,6 +110,11 @@ class _Batch:
             target[:] = argument
         self._call()
         return self._outputs
+
+
+def _bounded(values: np.ndarray, limit: float) -> np.ndarray:
+    """NaN becomes the limit."""
+    return np.asarray(np.fmax(np.fmin(values, limit), -limit))
 
 
 def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

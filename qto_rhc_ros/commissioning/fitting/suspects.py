@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qto_rhc_ros.commissioning.fitting.descent import Trial, Weights, cost, descend
+from qto_rhc_ros.commissioning.fitting.descent import SAYINGS, Trial, Weights, cost, descend
 from qto_rhc_ros.commissioning.fitting.fit import Fit, fit, time_ahead, with_doubts
 from qto_rhc_ros.commissioning.fitting.motion import Motion
 from qto_rhc_ros.commissioning.fitting.prediction import Predictor
@@ -29,8 +29,9 @@ _MOST_FAULTS = 3  # at once, such as milliseconds, degrees and the zero
 _BETTER = 0.8  # a suspect must leave at most this share of what was unexplained
 _ALIKE = 1.1  # suspects within this factor can't be told apart
 _REFITS = 2  # in a round: the file's values are rough, so the likeliest suspect may be wrong
+_ROUGH_STEPS = 12  # of the integrator, in a window
 _STEPS = 3  # of a rough fit for each suspect
-_ROUGHLY, _SAYINGS = 0.1, 4  # it takes a window as so many samples, each off by this share
+_ROUGHLY = 0.1  # the share of the motion that such a fit may miss
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def ranked(
     progress: Callable[[str], None] = lambda _: None,
 ) -> list[list[Suspect]]:
     """Return the suspects without which a rough fit does better, best first, in groups."""
-    plant, predictor = unknowns.plant, Predictor(unknowns.plant, unknowns.drives)
+    plant, predictor = unknowns.plant, Predictor(unknowns.plant, unknowns.drives, _ROUGH_STEPS)
 
     def misfit(recording: Recording) -> float:
         motions = [Motion.of(recording, plant)]
@@ -118,7 +119,7 @@ def ranked(
         trial = Trial.of(predictor, windows, windows.first, unknowns.given)
         doubtful, length = with_doubts(unknowns, trial, windows, ahead), windows.time.shape[1]
         scatter = np.fmax(windows.noise, _ROUGHLY * windows.variation) + 1e-12
-        weights = Weights(np.tile(scatter, (length, 1)), np.full((length, 1), length / _SAYINGS))
+        weights = Weights(np.tile(scatter, (length, 1)), np.full((length, 1), length / SAYINGS))
         trial = descend(
             predictor, windows, doubtful, trial, unknowns.chosen, fixed=weights, steps=_STEPS
         )

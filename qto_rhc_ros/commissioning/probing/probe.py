@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from qto_rhc_ros.commissioning.probing.answers import Answers
+from qto_rhc_ros.commissioning.probing.pushes import HOLDS, Pushes
 from qto_rhc_ros.commissioning.probing.tether import Tether, joints_of, tether_at
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.plants.drives import drives_of
@@ -15,30 +16,17 @@ from qto_rhc_ros.plants.names import joint_of
 
 # Times are in units of 1/ω, with ω the tether's pace.
 _SETTLING, _ALONE, _TOGETHER = 12.0, 16.0, 160.0
-_HOLDS = (0.8, 4.0)  # a push lasts between these, so that both lag and friction show
 _LET_GO = 1.0  # recorded after feedback has failed: it tells a motor's fault from a sensor's
 _BLOCK = 0.6  # over which answers are compared
 _SMOOTHING = 0.1  # of a velocity that comes from positions
-# Distances are shares of a joint's room.
-_TURN_BACK = 0.45  # a push is reversed when the joint is heading past this
-_WANTED = 0.3  # pushes grow until they move the joint this far
-_FADE = (0.45, 0.75)  # between these, a free joint's swing fades all pushes out
-_SWING = 1.5  # the pace over the frequency of such a swing
-_MOVED = 0.05
-_RUNNING, _LOST = 0.7, 1.5  # heading past the first with a wrong sign, or past the second at all
-_FIRST_PUSH = 0.1  # of ω² · room
-_GROWTH = 1.25  # from one push to the next
-# Of the effort that holding the pose leaves: for one push, and for all of them with the feedback.
-_PUSH_SHARE, _EFFORT_SHARE = 0.4, 0.6
+# Of its room: a joint is lost if it heads past the first with a wrong sign, or the second at all.
+_RUNNING, _LOST = 0.7, 1.5
+_EFFORT_SHARE = 0.6  # of what holding the pose leaves, for all pushes and the feedback together
 _MOST_WILD = 3  # samples in a row that jump by the whole room; a longer jump is real
-_IN_VAIN = 3  # of the strongest pushes, before a joint counts as stuck
-_SPEED_SHARE = 0.4  # of a speed limit, at which a push is reversed
 
 
 class Probe:
     """Holds the pose, pushes each joint to and fro in turn and then all at once, and holds again.
-
-    Pushes start small and grow until the joint moves, so that friction need not be known.
 
     Attributes:
         fault: Why it stopped early, or what it found wrong; empty if nothing.
@@ -53,10 +41,9 @@ class Probe:
         self._drives = drives_of(config, plant)
         positions, _, self._count = joints_of(config, plant, self._drives)
         self._joints = [joint_of(plant.states[index]) for index in positions]
-        self._random = np.random.default_rng(0)
         self._tether: Tether | None = None
         self._time, self._end = 0.0, math.inf
-        self._travel, self._stroke = np.zeros(len(positions)), np.zeros(self._count)
+        self._travel = np.zeros(len(positions))
         self.fault, self.is_lost = "", False
 
     @property
@@ -92,7 +79,7 @@ class Probe:
         moved[q] -= inward * min(1.5 * self._time * tether.pace / _SETTLING, 1.0)
 
         feedback = tether.holding + tether.gain @ np.r_[moved, self._integral]
-        push = tether.pushes @ self._accelerations(tether, moved[q], moved[v])
+        push = self._pushing(tether, moved[q], moved[v])
         left = _EFFORT_SHARE * self._spare - np.sign(push) * (feedback - tether.holding)
         wanted = feedback + push * np.clip(np.min(left / np.maximum(np.abs(push), 1e-100)), 0, 1)
         change = self._drives.rate_limit * delta
@@ -126,23 +113,17 @@ class Probe:
         total = tether.holding + self._drives.gravity(self._start).full().ravel()
         spare = np.minimum(plant.effort_max - total, total - plant.effort_min)
         self._spare = np.maximum(spare, 0.1 * (plant.effort_max - plant.effort_min))
-        self._strongest = _PUSH_SHARE / np.max(np.abs(tether.pushes) / self._spare[:, None], axis=0)
-        self._push = np.minimum(_FIRST_PUSH * pace**2 * tether.room[:count], self._strongest)
-        self._until, self._from, self._in_vain = np.zeros((3, count))
+        top_speed = np.minimum(plant.state_max, -plant.state_min)[tether.velocities]
+        self._pushes = Pushes(tether, self._spare, top_speed)
         self._wild, self._frozen = 0, 0.0
-        self._top_speed = np.minimum(plant.state_max, -plant.state_min)[tether.velocities]
         self._answers = Answers(max(round(_BLOCK / pace / delta), 2), delta, tether.room)
         self._tether = tether
         return tether
 
     def _sensed(self, tether: Tether, measured: np.ndarray) -> np.ndarray:
         """The state less the start, with any missing velocity filled in and a wild one dropped."""
-        q, v, delta, last = (
-            tether.positions,
-            tether.velocities,
-            self.config.sample_time,
-            self._moved,
-        )
+        q, v = tether.positions, tether.velocities
+        delta, last = self.config.sample_time, self._moved
         moved = self.plant.difference(measured, self._start)
         self._wild = (self._wild + 1) * bool((np.abs(moved[q] - last[q]) > tether.room).any())
         if 0 < self._wild <= _MOST_WILD:
@@ -152,35 +133,15 @@ class Probe:
         moved[v] = np.where(np.isnan(moved[v]), last[v] + share * (slope - last[v]), moved[v])
         return moved
 
-    def _accelerations(self, tether: Tether, error: np.ndarray, speed: np.ndarray) -> np.ndarray:
-        """Each joint's push. It is reversed after a random time, or to keep the joint near."""
+    def _pushing(self, tether: Tether, error: np.ndarray, speed: np.ndarray) -> np.ndarray:
         count, now = self._count, self._time * tether.pace - _SETTLING
         if self.fault or now < 0 or self._time > self._end - _SETTLING / tether.pace:
-            return np.zeros(count)
+            return np.zeros(len(self._effort))
         is_on = (np.arange(count) == now // self._turn) | (now >= count * self._turn)
-        heading = (error + speed / tether.pace) / tether.room
-        urgency = np.maximum(
-            np.sign(self._push) * heading[:count] / _TURN_BACK,
-            np.sign(self._push) * (speed / self._top_speed)[:count] / _SPEED_SHARE,
-        )
-        for j in np.flatnonzero(is_on & ((urgency > 1) | (now >= self._until))):
-            stroke = abs(error[j] - self._from[j]) / tether.room[j]
-            self._stroke[j] = max(self._stroke[j], stroke * (self._until[j] > 0))
-            self._in_vain[j] += (
-                self._stroke[j] < _MOVED and abs(self._push[j]) >= self._strongest[j]
-            )
-            factor = _GROWTH**-0.5 if urgency[j] > 1 else _GROWTH if stroke < _WANTED else 1.0
-            self._push[j] = np.clip(
-                -factor * self._push[j], -self._strongest[j], self._strongest[j]
-            )
-            self._until[j], self._from[j] = now + self._random.uniform(*_HOLDS), error[j]
-        has_moved = is_on.all() and self._stroke.min() > _WANTED
-        if has_moved and self._frozen > max(
-            self.config.safety.frozen_timeout, _HOLDS[1] / tether.pace
-        ):
+        patience = max(self.config.safety.frozen_timeout, HOLDS[1] / tether.pace)
+        if is_on.all() and self._pushes.has_moved.all() and self._frozen > patience:
             self.stop("the states are frozen, though the efforts should move them", blind=True)
-        swing = (np.hypot(error, _SWING * speed / tether.pace) / tether.room)[count:].max(initial=0)
-        return np.asarray(self._push * is_on * np.interp(swing, _FADE, (1, 0)))
+        return self._pushes.efforts(now, is_on, error, speed)
 
     def _watch(self, tether: Tether, error: np.ndarray) -> None:
         linear = tether.rates @ np.r_[self._moved, self._effort - tether.holding]
@@ -195,6 +156,6 @@ class Probe:
         for j in np.flatnonzero(excess > 1):
             reason = f"{self._joints[j]} went {abs(self._moved[q[j]]):.2g} from its start"
             self.stop(reason, lost=bool(excess[j] + outward[j] > _LOST))
-        stuck = (self._in_vain >= _IN_VAIN) | (self.progress == 1) & (self._stroke < _MOVED)
+        stuck = self._pushes.is_stuck | (self.progress == 1) & ~self._pushes.has_moved
         for j in np.flatnonzero(stuck):
             self.stop(f"{self._joints[j]} hardly moves; its motor may be off, or its brake on")
