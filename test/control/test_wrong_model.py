@@ -31,11 +31,11 @@ def test_wrong_gain_costs_little_time(gain, best):
 
 
 @pytest.mark.parametrize(("declared", "true"), [(0, 0.002), (0, 0.012), (0.02, 0.01), (0.01, 0.01)])
-def test_delay_that_is_wrongly_declared_is_learned(declared, true):
-    config = load_config("cart_pole", {"delay": declared, "simulator.delay": true})
-    controller = Controller(config)
-    run = run_loop(config, lambda state: controller.step(state).effort, 4.5)
-    assert controller._law._estimator.delay == pytest.approx(true, abs=1e-3)
+def test_delay_that_is_wrongly_declared_is_learned(run_law, declared, true):
+    run, _, beliefs = run_law(
+        load_config("cart_pole", {"delay": declared, "simulator.delay": true}), 4.5
+    )
+    assert beliefs[-1].found.get("delay", declared) == pytest.approx(true, abs=1e-3)
     assert run.time_to_settle(0.05) <= 2.9
 
 

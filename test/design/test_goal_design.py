@@ -127,3 +127,15 @@ def test_sampled_gain_tends_to_k():
     _, A, B = linearise(plant, design.goal, design.effort)
     gain, _ = sampled_regulator(A, B, config.cost.state_weights, config.cost.effort_weights, 1e-4)
     assert gain == pytest.approx(design.gain, rel=1e-3)
+
+
+def test_model_that_is_not_smooth_at_the_goal_names_the_state():
+    plant = plant_of(lambda x, u: (x[1], u - ca.sqrt(x[1] ** 2)))
+    with pytest.raises(DesignError, match="derivative of the model by b/position is not finite"):
+        design_goal(plant, load_config("pendulum"))
+
+
+def test_vehicle_that_cannot_move_sideways_is_told_that_no_linear_law_holds_it():
+    plant = plant_of(lambda x, u: (u, u * ca.sin(x[0])))
+    with pytest.raises(DesignError, match="no linear law can hold such a goal"):
+        design_goal(plant, load_config("pendulum"))

@@ -1,0 +1,154 @@
+"""Undeclared, a flaw gets at least the LQ law. Declared, it gets the minimum time again."""
+
+import numpy as np
+import pytest
+
+from qto_rhc_ros import load_config
+from qto_rhc_ros.planning.search import Search
+
+FLEX = {"simulator.flex.frequency": 10, "simulator.flex.damping": 0.04}
+HEAVY = {"plant.parameters.inertia": 1.5}
+
+
+@pytest.mark.parametrize(("distance", "lq"), [(1, 0.35), (0.1, 0.24)])
+def test_flexing_joint_settles_as_under_lq_and_loses_the_trust(tuned, run_law, distance, lq):
+    _, settled, beliefs = run_law(tuned("joint", [5], [distance, 0], FLEX), 1)
+    assert settled <= 1.2 * lq
+    assert beliefs[-1].trust < 0.5
+    assert beliefs[-1].warning
+
+
+def test_modelled_spring_with_an_unmeasured_link_is_time_optimal(tuned, run_law):
+    hidden = {"plant.unmeasured": ["joint2/position", "joint2/velocity"]}
+    _, settled, beliefs = run_law(tuned("spring", [5], [1, 1, 0, 0], hidden), 0.6)
+    assert settled <= 1.1 * 2 * np.sqrt(0.1 / 5)  # the rigid joint's minimum time
+    assert beliefs[-1].trust == 1
+
+
+@pytest.mark.parametrize(
+    ("flaw", "lq"),
+    [
+        ({"simulator.rate_limit": 1000}, 0.59),
+        ({"simulator.rate_limit": 1000, "plant.parameters.inertia": 1.2}, 0.59),
+        ({"simulator.lag": 0.03}, 0.54),
+    ],
+)
+def test_undeclared_slow_drive_settles_nearly_as_under_lq(tuned, run_law, flaw, lq):
+    assert run_law(tuned("joint", [87], [1, 0], HEAVY | flaw), 1.5)[1] <= 1.3 * lq
+
+
+@pytest.mark.parametrize(
+    ("drive", "within"),
+    [
+        ({"drive.rate_limit": 1000}, 0.37),
+        ({"drive.lag": 0.03}, 0.3),
+        ({"drive.friction": 13}, 0.28),
+    ],
+)
+def test_declared_drive_is_fast_and_does_not_overshoot(tuned, run_law, drive, within):
+    config = tuned("joint", [87], [1, 0], HEAVY | drive)
+    run, settled, beliefs = run_law(config, 0.8)
+    assert settled <= within
+    assert run.errors[:, 0].min() > -0.003
+    assert min(belief.trust for belief in beliefs) == 1
+    most = config.drive.rate_limit * config.sample_time
+    assert np.abs(np.diff(run.efforts[:, 0], prepend=0)).max() <= most * (1 + 1e-9)
+
+
+def test_undeclared_friction_is_learnt_and_causes_no_hunting(tuned, run_law):
+    run, settled, beliefs = run_law(
+        tuned("joint", [87], [1, 0], HEAVY | {"simulator.friction": 13}), 3
+    )
+    assert settled < 0.35
+    assert np.ptp(run.errors[run.times > 1, 0]) < 1e-3
+    assert beliefs[-1].found["joint1/effort friction"] == pytest.approx(13, rel=0.25)
+
+
+@pytest.mark.parametrize("seconds", [0.005, 0.04])
+def test_filtered_velocities_do_not_slow_the_swing_up(run_law, seconds):
+    assert run_law(load_config("cart_pole", {"simulator.velocity_filter": seconds}), 4)[1] < 2.6
+
+
+def test_offset_of_the_pole_is_learnt_and_the_cart_returns(run_law):
+    faults = {"simulator.offset": [0, 0.052, 0, 0], "simulator.initial_state": [0, 0, 0, 0]}
+    run, settled, beliefs = run_law(load_config("cart_pole", faults), 4)
+    assert settled < 2.5
+    assert run.effort_rms(since=3) < 0.05 * 5
+    assert beliefs[-1].found["pole/position offset"] == pytest.approx(0.052, abs=0.002)
+
+
+def test_delay_of_five_samples_is_learnt(run_law):
+    _, settled, beliefs = run_law(load_config("cart_pole", {"simulator.delay": 0.1}), 7)
+    assert beliefs[-1].found["delay"] == pytest.approx(0.1, abs=0.005)
+    assert settled < 6
+
+
+def test_one_wild_sample_is_dropped_and_counted(run_law):
+    wild = {"simulator.wild_sample.time": 0.5, "simulator.wild_sample.change": [50, 0, 0, 0]}
+    run, _, beliefs = run_law(
+        load_config("cart_pole", wild | {"simulator.initial_state": [0] * 4}), 1
+    )
+    assert np.abs(run.efforts[15:]).max() < 0.1 * 5
+    assert (beliefs[-1].outliers, beliefs[-1].trust) == (1, 1)
+
+
+def test_driver_that_adds_gravity_is_no_loss_if_declared_and_is_named_if_not(run_law):
+    strong = {"plant.effort_min": [-40, -10], "plant.effort_max": [40, 10]}
+    plain, declared, undeclared = (
+        run_law(load_config("two_link_arm", strong | given), 1.5)
+        for given in (
+            {},
+            {"drive.compensates_gravity": True},
+            {"simulator.compensates_gravity": True},
+        )
+    )
+    assert declared[1] <= 1.03 * plain[1]
+    assert np.abs(declared[0].efforts[-1]).max() < 0.01
+    assert "drive.compensates_gravity" in undeclared[2][-1].warning
+
+
+def test_opposed_thrusters_push_against_each_other_at_the_goal(tuned, run_law):
+    run, settled, _ = run_law(
+        tuned("thrusters", [1.5, 1.5], [1, 0], {"plant.effort_min": [0, 0]}), 12
+    )
+    assert settled <= 1.02 * 2 * np.sqrt(15 / 1.5)
+    assert run.efforts.min() >= 0
+
+
+def test_lost_trust_is_remembered_at_rest_and_for_the_next_move(tuned, run_law):
+    config = tuned("joint", [5], [1, 0], FLEX)
+    run, _, beliefs = run_law(config, 3, lambda time: [1, 0] if time > 2 else None)
+    assert max(belief.trust for belief in beliefs[20:]) < 0.5
+    assert np.abs(run.errors[run.times > 2.5, 0] - 1).max() < 0.01
+
+
+def test_trust_and_speed_come_back_once_the_model_predicts_again(tuned, run_law):
+    config = tuned("joint", [5], [1, 0], {"simulator.delay": 0.025})
+    run, _, beliefs = run_law(config, 5, lambda time: [int(time) % 2, 0])
+    assert min(belief.trust for belief in beliefs) < 0.5
+    assert beliefs[-1].trust == 1
+    assert np.abs(run.errors[(run.times > 4.36) & (run.times < 5), 0]).max() < 0.01
+
+
+@pytest.mark.parametrize("length", [0.375, 0.625])
+def test_learnt_length_is_found_and_stays_put_at_rest(run_law, length):
+    given = {"estimator.learn": ["length"], "simulator.parameters.length": length}
+    _, settled, beliefs = run_law(load_config("cart_pole", given), 6)
+    assert settled < 4
+    assert beliefs[-1].learnt["length"] == pytest.approx(length, rel=0.02)
+    assert beliefs[-1].learnt == beliefs[-50].learnt
+
+
+def test_goal_that_moves_along_a_sine_is_followed_without_a_search_or_a_jump(run_law, monkeypatch):
+    searches, best_plan = [], Search.best_plan
+    monkeypatch.setattr(Search, "best_plan", lambda *a: searches.append(1) or best_plan(*a))
+    config = load_config("two_link_arm", {"simulator.initial_state": [1, -0.8, 0, 0]})
+
+    def goal_at(time):
+        wave = 0.4 * np.sin(np.pi * max(time - 0.3, 0))
+        return np.add(config.goal, [wave, wave, 0, 0]) if round(100 * time) % 2 else None
+
+    run, _, _ = run_law(config, 2.5, goal_at)
+    assert len(searches) == 1
+    assert np.abs(np.diff(run.efforts[20:], axis=0) / [15, 5]).max() < 0.1
+    assert np.ptp(run.errors[:, :2], axis=0) == pytest.approx([0.8, 0.8], abs=0.1)
