@@ -10,6 +10,7 @@ from qto_rhc_ros.codegen.calls import bind
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.estimation.estimator import Estimator
+from qto_rhc_ros.estimation.trust import QUIET
 from qto_rhc_ros.plants.driven import SLIDING, DrivenPlant, planned_friction
 
 _PULL = 0.1  # of B: below this speed, the pull toward the goal says which way friction will act
@@ -72,10 +73,10 @@ class Commands:
     ) -> np.ndarray | None:
         """The command for `effort` at `state`, or None if it is not finite.
 
-        If `plain`, all that is taken from the filter is a slow correction of the holding effort.
+        If `plain`, the filter is believed only once it has stopped missing, and slowly.
         """
         used = self._used
-        if self._estimator.rubbing and not plain:
+        if self._estimator.rubbing and (not plain or used.quiet.item() > QUIET):
             effort = effort + self._friction(effort, state, design)
         wanted = effort + used.bias if plain else (effort - used.load) / used.gain
         if not math.isfinite(sum(wanted.tolist())):

@@ -17,7 +17,6 @@ from qto_rhc_ros.control.limiter import Limiter
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
 from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.control.tracking import Tracker, nearest_time
-from qto_rhc_ros.control.trim import Trim
 from qto_rhc_ros.control.vectors import measurement
 from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.estimation.envelope import Envelope
@@ -55,8 +54,6 @@ class ControlLaw:
         self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
         self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
         self._basin = Basin(driven.plant, estimator.flow, config.sample_time)
-        limit = (self.plant.effort_max - self.plant.effort_min) / 2
-        self._trim = Trim(estimator, config.adaptation.box, limit)
         self._is_slewed = bool(np.isfinite(driven.drives.rate_limit).any())  # not quite as planned
         self._box = driven.config.adaptation.box
         self._run, self._revision, self._held = 0, math.nan, 1.0
@@ -207,9 +204,7 @@ class ControlLaw:
         is_doubted = estimator.trust < (1 if self._is_plain else PLAIN)
         self._is_plain = is_doubted and self._basin.holds(self.design, state)
         if self._is_plain:
-            measured = estimator.unfiltered(state)
-            source, effort = Source.LQ, self._regulate(measured)
-            self._trim.note(self.design, self._error(measured))
+            source, effort = Source.LQ, self._regulate(estimator.unfiltered(state))
         elif near and elapsed < delta / 2:
             inputs = plan.efforts[0] if change is None else plan.efforts[0] + plan.feedback @ change
             source, effort = Source.PLAN, self._commands.effort_for(inputs, state)

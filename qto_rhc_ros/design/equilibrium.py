@@ -38,6 +38,14 @@ def _jacobians(model: ca.Function) -> tuple[Callable[[], None], np.ndarray, np.n
     return bind(function, [point], [found]), point, found
 
 
+def roughest_state(plant: Plant, state: np.ndarray, effort: np.ndarray) -> str:
+    """The state along which the model is furthest from its tangent, a tiny step either way."""
+    rate, A, _ = linearise(plant, state, effort)
+    steps = 1e-7 * np.vstack([np.eye(len(state)), -np.eye(len(state))])
+    gaps = [linearise(plant, state + step, effort)[0] - rate - A @ step for step in steps]
+    return plant.states[int(np.abs(gaps).max(axis=1).argmax()) % len(state)]
+
+
 def steady(plant: Plant, state: np.ndarray, effort: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The plant's state and input while the machine is at `state` and its drives give `effort`."""
     inputs = np.array(effort)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.design.equilibrium import holding_effort, linearise, steady
+from qto_rhc_ros.design.equilibrium import holding_effort, linearise, roughest_state, steady
 from qto_rhc_ros.design.regulator import (
     continuous_regulator,
     sampled_regulator,
@@ -73,7 +73,8 @@ def design_goal(plant: Plant, config: Config, goal: np.ndarray | None = None) ->
     if max_alpha == 0:
         raise DesignError(
             f"goal = {goal[:n].tolist()}: Lemma 5.1 fails however small the terminal set is. The "
-            "model must be smooth at the goal: replace sign, abs or a dead zone by tanh."
+            f"model has no finite derivative by {roughest_state(plant, goal, effort)} there. It must be "
+            "smooth at the goal: replace sign, abs, sqrt(v**2) or a dead zone by tanh."
         )
     alpha = config.terminal_set.alpha or max_alpha
     if alpha > max_alpha and configured:

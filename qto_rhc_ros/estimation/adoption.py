@@ -12,13 +12,14 @@ import casadi as ca
 
 from qto_rhc_ros.estimation.prediction import offsets
 from qto_rhc_ros.estimation.rows import Rows, clip
+from qto_rhc_ros.estimation.trust import QUIET
 
 _SIGNIFICANT = 4.0  # standard deviations
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
-_OFFSET_SAMPLES = 10
+_SLOWLY = 10  # samples
+_URGENCY = 1.6  # a delay counts this much more: to miss one costs more than to assume one
 _NEW_DELAY = 0.25  # the misfit that each sample of a newly found delay adds, up to two
-_SOUND = 0.1  # a misfit
 
 
 def adoption(rows: Rows) -> ca.Function:
@@ -39,13 +40,13 @@ def adoption(rows: Rows) -> ca.Function:
     shares = tuning.shifts.T @ z[at["echoes"]]
     delay = tuning.delay + clip(shares, tuning.shifts[0], tuning.shifts[-1])
     spread = ca.bilin(P[at["echoes"], at["echoes"]], tuning.shifts)
-    later = _differs(delay - memory.delay, spread) * (delay - memory.delay)
+    later = _differs(_URGENCY * (delay - memory.delay), spread) * (delay - memory.delay)
     memory.delay += later
     # It may be a lag or a rate limit, so it has yet to show that it predicts the next switch.
     memory.misfit += ca.fmin(_NEW_DELAY * ca.fabs(later) / tuning.sample_time, 2 * _NEW_DELAY)
     shown = _differs(offset - memory.offset, offsets(rows, variance))
     # Near the goal it is followed all the time, but slowly: the law amplifies its every change.
-    memory.offset += ca.if_else(shown, 1, tuning.eager / _OFFSET_SAMPLES) * (offset - memory.offset)
+    memory.offset += ca.if_else(shown, 1, tuning.eager / _SLOWLY) * (offset - memory.offset)
 
     before = ca.vertcat(memory.friction, memory.learnt)
     limit = (tuning.effort_max - tuning.effort_min) / 2
@@ -100,6 +101,7 @@ def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, 
     memory.reach_min = memory.gain * tuning.effort_min + memory.load
     memory.reach_max = memory.gain * tuning.effort_max + memory.load
 
-    # What is found at rest with a sound model stays good for when the trust is lost.
-    sound = tuning.eager * (memory.misfit < _SOUND)
-    memory.bias = ca.if_else(sound, holding - tuning.hold, memory.bias)
+    sound = tuning.eager * (memory.quiet > QUIET)
+    # Friction that is not in use may be no more than the other half of a wrong load.
+    needed = holding + memory.drag * (memory.friction == 0)
+    memory.bias += sound * (needed - tuning.hold - memory.bias) / _SLOWLY

@@ -15,6 +15,7 @@ import casadi as ca
 from qto_rhc_ros.estimation.rows import clip
 
 PLAIN = 0.5  # below this trust the LQ law takes over, wherever it is enough
+QUIET = 20  # samples without a miss, after which even the LQ law uses the load and the friction
 _MOST_AT_ONCE = 0.25  # a push is one large miss, and must not cost any trust
 _HARMLESS = 0.02
 _TRUSTED, _DISTRUSTED = 0.3, 0.5  # the misfits between which the trust falls from 1 to 0
@@ -50,6 +51,7 @@ def weigh(
     beyond = (no_push - _CHANCE * ca.sqrt(memory.noise)) / memory.unit
     unexplained = ca.mmax(ca.fmax(pattern * ca.fabs(size), beyond))
     evidence = ca.fmax(unexplained - _HARMLESS, 0)
+    memory.quiet = (memory.quiet + 1) * (evidence < _HARMLESS)
     faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
     memory.misfit, memory.excitation = ca.fmin(faded + evidence, _WORST), 0
     doubt = clip((memory.misfit - _TRUSTED) / (_DISTRUSTED - _TRUSTED), 0, 1)

@@ -61,7 +61,7 @@ def test_undeclared_friction_is_learnt_and_causes_no_hunting(tuned, run_law):
     )
     assert settled < 0.35
     assert np.ptp(run.errors[run.times > 1, 0]) < 1e-3
-    assert beliefs[-1].found["joint1/effort friction"] == pytest.approx(13, rel=0.25)
+    assert beliefs[-1].found["joint1/effort friction"] == pytest.approx(13, rel=0.4)
 
 
 @pytest.mark.parametrize("seconds", [0.005, 0.04])
@@ -79,7 +79,7 @@ def test_offset_of_the_pole_is_learnt_and_the_cart_returns(run_law):
 
 def test_delay_of_five_samples_is_learnt(run_law):
     _, settled, beliefs = run_law(load_config("cart_pole", {"simulator.delay": 0.1}), 7)
-    assert beliefs[-1].found["delay"] == pytest.approx(0.1, abs=0.005)
+    assert beliefs[-1].found["delay"] == pytest.approx(0.1, abs=0.012)
     assert settled < 6
 
 

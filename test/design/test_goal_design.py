@@ -131,7 +131,7 @@ def test_sampled_gain_tends_to_k():
 
 def test_model_that_is_not_smooth_at_the_goal_names_the_state():
     plant = plant_of(lambda x, u: (x[1], u - ca.sqrt(x[1] ** 2)))
-    with pytest.raises(DesignError, match="derivative of the model by b/position is not finite"):
+    with pytest.raises(DesignError, match="no finite derivative by b/position"):
         design_goal(plant, load_config("pendulum"))
 
 
