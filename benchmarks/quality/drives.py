@@ -1,10 +1,8 @@
-"""Declared drives: a joint against its true minimum time, and a public arm behind its driver."""
+"""A joint whose drive is declared, against its true minimum time."""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
-import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,15 +11,11 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
-from benchmarks.loops import Run, run_loop
 from benchmarks.ours import run_ours
-from benchmarks.speed.public_arms import Arm
 from benchmarks.tables import figure, print_hardware, print_table, verdict
 from qto_rhc_ros.commissioning.template import suggest_parameters
 from qto_rhc_ros.config.loading import config_from_parameters
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.control.law import ControlLaw
-from qto_rhc_ros.errors import PlanningError
 
 _INERTIA, _LIMIT = 1.5, 87.0
 _DRIVES: tuple[dict[str, float], ...] = (
@@ -40,13 +34,9 @@ _INTERVALS = 150
 
 def main() -> None:
     """Run the benchmark."""
-    parts = {"joint": _print_joint, "arm": _print_arm}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="tables")
-    names = parser.parse_args().only
+    argparse.ArgumentParser(description=__doc__).parse_args()
     print_hardware()
-    for name in names:
-        parts[name]()
+    _print_joint()
 
 
 def joint(drive: dict[str, float], distance: float) -> Config:
@@ -100,48 +90,6 @@ def _print_joint() -> None:
         ["declared", "move", "T* (s)", f"to {_TOLERANCE} (s)", "/ T*", "overshoot", f"{_SLOWEST}"],
         rows,
     )
-
-
-def _print_arm() -> None:
-    driver, rows = {"compensates_gravity": True, "rate_limit": 1000.0}, []
-    for section in ("drive", "simulator"):
-        arm = Arm("panda", {f"{section}.{name}": value for name, value in driver.items()})
-        count, plant = arm.joints, arm.plant
-        goal = np.r_[(plant.state_min + plant.state_max)[:count] / 2, np.zeros(count)]
-        start = goal + np.r_[0.7 * (-1) ** np.arange(count), np.zeros(count)]
-        move = {"goal": goal.tolist(), "simulator.initial_state": start.tolist()}
-        config = config_from_parameters(arm.parameters_for(0) | move)
-        run, warning = _run_with_warning(config)
-        states = run.errors + goal
-        time = replace(run, errors=run.errors[:, :count]).time_to_settle(_TOLERANCE)
-        speed = (np.abs(states) / plant.state_max)[:, count:].max()
-        room = np.minimum(states - plant.state_min, plant.state_max - states)[:, :count].min()
-        said = run.failure or warning
-        met = time <= 0.6 and speed <= 1.05 if section == "drive" else room > 0 and bool(said)
-        values = (figure(value, 3) for value in (time, speed, room))
-        rows.append(["both" if section == "drive" else "neither", *values, verdict(met), said])
-    print_table(
-        "A Panda in MuJoCo moves each joint 0.7 rad. Its driver adds gravity and allows 1000 N·m/s",
-        ["declared", f"to {_TOLERANCE} (s)", "speed / limit", "least room (rad)", "", "it says"],
-        rows,
-    )
-
-
-def _run_with_warning(config: Config) -> tuple[Run, str]:
-    """Two seconds of the closed loop, and the last warning that the diagnostics would show."""
-    law, warnings, steps = ControlLaw(config), [""], itertools.count()
-
-    def effort(state: np.ndarray) -> np.ndarray:
-        now = next(steps) * config.sample_time
-        law.observe(state, now)
-        with contextlib.suppress(PlanningError):  # The last plan serves, as in the node.
-            law.accept(law.planner.solve(law.request(now)))
-        warnings.extend(filter(None, [law.belief.warning]))
-        if (step := law.command(now)) is None:
-            raise PlanningError("No plan is left.")
-        return step.effort
-
-    return run_loop(config, effort, 2.0), warnings[-1]
 
 
 if __name__ == "__main__":

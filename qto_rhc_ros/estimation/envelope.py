@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Generator
 
 import numpy as np
 
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.errors import MachineError
-from qto_rhc_ros.estimation.diagnosis import Finding, innocent_misfit, inquiry, wiring_fault
-from qto_rhc_ros.estimation.replay import Replay, ReplayModel
+from qto_rhc_ros.estimation.diagnosis import Finding, innocent_misfits, inquiry, wiring_fault
+from qto_rhc_ros.estimation.replay import Pieces, Replay, ReplayModel
 from qto_rhc_ros.estimation.trespass import LimitWatch
 from qto_rhc_ros.plants.drives import Drives
 from qto_rhc_ros.plants.plant import Plant
@@ -23,8 +22,10 @@ _NODES = 25  # of the window's samples are replayed
 _FEWEST_NODES = 5
 _EXCITED = 0.1  # of an effort's limit, beyond its holding effort
 _GROWTH = 1.2  # of the misfit, before the wiring is tried again; a runaway's grows fast
-_REPLAY_TIME = 0.006  # seconds of δ for each replay that one step may spend on a warning
-_MOST_REPLAYS = 8
+_SHARE = 0.15  # of δ, which a step may spend on replays
+_URGENT = 0.5  # what a piece counts for while the machine may be running away
+_PIECE = 1e-4, 3e-6  # seconds that a piece of a replay takes, and more for each state and input
+_MOST_PIECES = 24
 
 
 class Envelope:
@@ -44,7 +45,8 @@ class Envelope:
         crossing = times[np.isfinite(times)].max(initial=0.0)
         stretch = float(np.clip(crossing / (_CROSSING * delta), 1, _MOST_STRETCH))
         self._window = round(_WINDOW * stretch)
-        self._replays = int(np.clip(delta / _REPLAY_TIME, 1, _MOST_REPLAYS))
+        piece = _PIECE[0] + _PIECE[1] * len(plant.states) * len(plant.inputs)
+        self._pieces = int(np.clip(_SHARE * delta / piece, 1, _MOST_PIECES))
         self._limits = LimitWatch(plant, config.adaptation.box, stretch * delta)
         self._needs_estimate = bool(config.plant.unmeasured)
         self.reset()
@@ -58,8 +60,9 @@ class Envelope:
         self._quiet: list[tuple[float, float]] = []
         self._newest = self._next_check = -math.inf
         self._inquire_at, self._acquitted = math.inf, 0.0
-        self._inquiry: Generator[None, None, Finding] | None = None
-        self._finding = Finding()
+        self._trial: Pieces[None] | None = None
+        self._inquiry: Pieces[None] | None = None
+        self._finding, self._credit, self._cost = Finding(), 0.0, 1.0
         self._limits.reset()
 
     @property
@@ -81,7 +84,7 @@ class Envelope:
         """Takes a measurement, with NaN where there is none; `estimate` fills those in.
 
         Raises:
-            MachineError: The machine goes on moving further past a state limit.
+            MachineError: The machine goes on moving further past a state limit, or as `missed`.
         """
         if time - self._newest < self._delta / 2:
             return
@@ -92,8 +95,11 @@ class Envelope:
         hidden = np.array(estimate)[: len(values)] if known else self._model.config.goal
         self._states.append((time, values, hidden))
         self._limits.check(values, time)
-        if time >= self._inquire_at:
-            self._inquire()
+        if self._inquiry is None and time >= self._inquire_at:
+            self._inquiry = self._inquire()
+        self._credit = self._pieces
+        if self._trial or self._inquiry:
+            self._work()
 
     def sent(self, command: np.ndarray, time: float) -> None:
         """Takes a command as it was published."""
@@ -116,13 +122,18 @@ class Envelope:
         """
         now = self._newest
         self._inquire_at = min(self._inquire_at, now + self._window * self._delta / 2)
-        if self._doubt and now >= self._next_check and (replay := self._replay()):
-            # Evidence grows with the window, so checks can thin out.
-            self._next_check = now + (len(self._states) // 12 + 0.5) * self._delta
-            if (innocent := innocent_misfit(self._model, replay)) > self._acquitted:
-                self._acquitted = _GROWTH * innocent
-                if fault := wiring_fault(self._model, replay, list(self._doubt), innocent):
-                    raise MachineError(fault, wiring=True)
+        if self._doubt and self._trial is None and now >= self._next_check:
+            self._trial = self._try_wiring()
+            self._work()
+
+    def _work(self) -> None:
+        """Spends what is left of this step's share. The wiring comes first."""
+        while self._credit > 0 and (task := self._trial or self._inquiry):
+            self._credit -= self._cost
+            try:
+                next(task)
+            except StopIteration:
+                self._trial, self._inquiry = None, self._inquiry if self._trial else None
 
     def _quiet_efforts(self) -> list[tuple[float, float]]:
         model, (_, values, hidden) = self._model, self._states[-1]
@@ -132,19 +143,34 @@ class Envelope:
         self._quiet = list(zip((holding - band).tolist(), (holding + band).tolist(), strict=True))
         return self._quiet
 
-    def _inquire(self) -> None:
-        if self._inquiry is None:
-            if (replay := self._replay()) is None:
-                return
-            self._inquiry = inquiry(self._model, replay)
-        try:
-            for _ in range(self._replays):
-                next(self._inquiry)
-        except StopIteration as end:
-            # The first move shows a flaw best, so a finding gives way only to a weightier one.
-            if end.value.warning and end.value.weight >= self._finding.weight:
-                self._finding = end.value
-            self._inquiry, self._inquire_at = None, math.inf
+    def _try_wiring(self) -> Pieces[None]:
+        if (replay := self._replay()) is None:
+            return
+        began, inputs = self._newest, list(self._doubt)
+        self._cost = _URGENT if len(self._states) < _NODES // 2 else 1.0  # short ones are cheap
+        yield
+        innocent = yield from innocent_misfits(self._model, replay)
+        if innocent is not None and innocent.max() > self._acquitted:
+            self._acquitted = _GROWTH * innocent.max()
+            self._cost = _URGENT
+            fault = yield from wiring_fault(self._model, replay, inputs, innocent)
+            if fault:
+                raise MachineError(fault, wiring=True)
+        self._cost = 1.0
+        # Evidence grows with the window, so trials can thin out and leave time for an inquiry.
+        pause = (len(self._states) // 12 + 0.5) * self._delta
+        self._next_check = self._newest + pause + (self._newest - began) * bool(self._inquiry)
+
+    def _inquire(self) -> Pieces[None]:
+        if (replay := self._replay()) is not None:
+            yield
+            yield from inquiry(self._model, replay, self._note)
+        self._inquire_at = math.inf
+
+    def _note(self, finding: Finding) -> None:
+        """The first move shows a flaw best, so a finding gives way only to a weightier one."""
+        if finding.weight >= self._finding.weight:
+            self._finding = finding
 
     def _replay(self) -> Replay | None:
         if len(self._states) < _FEWEST_NODES or not self._commands:

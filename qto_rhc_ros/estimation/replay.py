@@ -3,22 +3,30 @@
 The model's rates are taken at the measured states and integrated over a window. The result is
 linear in each effort, so the start, the gains and the loads are found by least squares. What is
 left over is the guess's misfit, in units of B.
+
+A replay takes longer than a control step may. So it is a generator, which pauses between pieces.
 """
 
 from __future__ import annotations
 
-import functools
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import casadi as ca
 import numpy as np
 from scipy.optimize import nnls
 
+from qto_rhc_ros.codegen.calls import bind
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.plants.drives import Drives, gravity_effort
 from qto_rhc_ros.plants.plant import Plant
 
+Result = TypeVar("Result")
+Pieces = Generator[None, None, Result]
+
+_INSTRUCTIONS = 40_000  # of the model, in one piece
 _GAINS = (0.8, 1.25)
 _LOAD = 0.05  # of the limit, which any guess may use
 _LOOSE_LOAD = 0.3  # A reversed motor at full effort looks like a load of 1 at the least.
@@ -34,7 +42,7 @@ class Guess:
     Attributes:
         delay: Further seconds until a command acts.
         lag: A further time constant of the drives.
-        reversal: Seconds that a drive takes from one limit to the other.
+        rate_limit: The fastest change of each effort, per second.
         velocity_filter: The time constant of the measured velocities.
         ringing: The frequency of a spring behind each motor, in Hz.
         gravity: The driver adds gravity, or does not, against what is declared.
@@ -50,7 +58,7 @@ class Guess:
 
     delay: float = 0.0
     lag: float = 0.0
-    reversal: float = 0.0
+    rate_limit: tuple[float, ...] = ()
     velocity_filter: float = 0.0
     ringing: float = 0.0
     gravity: bool = False
@@ -68,7 +76,7 @@ class ReplayModel:
     """What replays need of a machine, worked out once.
 
     Attributes:
-        terms: x → the rates without effort, their slope in u, and gravity's effort, stacked.
+        at_once: How many states `at` can take in one piece of work.
         positions: The states whose rate is another state.
         velocities: Those other states.
         damping: How fast each state decays by itself at the goal, per second.
@@ -81,8 +89,11 @@ class ReplayModel:
         rates, middle = plant.dynamics(x, u), (plant.effort_max + plant.effort_min) / 2
         slope = ca.jacobian(rates, u)
         terms = ca.vertcat(rates - slope @ u, ca.vec(slope.T), gravity_effort(plant)(x))
-        self.terms = ca.Function("terms", [x], [ca.densify(ca.substitute(terms, u, ca.SX(middle)))])
-        n = x.numel()
+        terms = ca.densify(ca.cse(ca.substitute(terms, u, ca.SX(middle))))
+        function, n = ca.Function("terms", [x], [terms]), x.numel()
+        self._state, self._terms = np.zeros(n), np.zeros(terms.numel())
+        self._evaluate = bind(function, [self._state], [self._terms])
+        self.at_once = max(_INSTRUCTIONS // function.n_instructions(), 1)
         pairs = [
             (i, j) for i in range(n) for j in range(n) if ca.is_equal(rates[i], x[j]) and i != j
         ]
@@ -91,9 +102,13 @@ class ReplayModel:
         self.damping = np.nan_to_num(np.abs(nudged.diagonal() - nudged[:, -1]) / 1e-6)
 
     def at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The three terms for k rows of states, with the shapes (k, n), (k, n, m) and (k, m)."""
+        """For k states: the rates without effort (k, n), by effort (k, n, m), and gravity (k, m)."""
         (k, n), m = states.shape, len(self.limit)
-        terms = self.terms(states.T).full().T
+        terms = np.empty((k, len(self._terms)))
+        for state, row in zip(states, terms, strict=True):
+            self._state[:] = state
+            self._evaluate()
+            row[:] = self._terms
         return terms[:, :n], terms[:, n:-m].reshape(k, n, m), terms[:, -m:]
 
 
@@ -115,7 +130,9 @@ class Replay:
         self._seen = np.isfinite(measured)
         self._states = states = np.array(estimated)
         for index, seen in enumerate(self._seen.T):
-            if seen.any():
+            if seen.all() and not plant.angles[index]:
+                states[:, index] = measured[:, index]
+            elif seen.any():
                 values = measured[seen, index]
                 values = np.unwrap(values) if plant.angles[index] else values
                 states[:, index] = np.interp(times, times[seen], values)
@@ -127,8 +144,9 @@ class Replay:
         self._grid = np.arange(command_times[0], times[-1] + 2 * delta, delta)
         newest = np.searchsorted(command_times, self._grid + delta / 2) - 1
         self._commands = commands[newest]
-        self._along = functools.cache(self._evaluate)
-        self._efforts = functools.cache(self._mean_efforts)
+        self._along: dict[tuple[int, ...], tuple[np.ndarray, ...]] = {}
+        self._efforts: dict[tuple[object, ...], np.ndarray] = {}
+        self._starts: dict[float, np.ndarray] = {}
 
     @property
     def travel(self) -> float:
@@ -136,35 +154,59 @@ class Replay:
         box, rows = self._model.config.adaptation.box, self._model.positions or slice(None)
         return float((np.ptp(self._states, axis=0) * self._seen.any(axis=0) / box)[rows].max())
 
-    def misfit(self, guess: Guess) -> float:
+    def misfit(self, guess: Guess) -> Pieces[float]:
         """The root mean square of what `guess` leaves unexplained in the worst state."""
-        states, drift, slope, gravity = self._along(guess.reversed_states)
-        known, unknown, widths = self._effort_terms(guess, states, gravity)
+        return float((yield from self.misfits(guess)).max())
+
+    def misfits(self, guess: Guess) -> Pieces[np.ndarray]:
+        """Likewise, in each state."""
+        if guess.reversed_states not in self._along:
+            self._along[guess.reversed_states] = yield from self._evaluate(guess.reversed_states)
+        states, drift, slope, gravity = self._along[guess.reversed_states]
+        known, unknown, widths = yield from self._effort_terms(guess, states, gravity)
         rates = (slope[..., None] * unknown[:, None]).reshape(*drift.shape, -1)
         rates = np.dstack([drift + np.einsum("knm,km->kn", slope, known), rates])
         paths = self._integrate(rates, guess.velocity_filter)
         paths[..., 0] = states - paths[..., 0]
-        free = self._jump(0, guess.velocity_filter)
+        if not np.isfinite(paths).all():
+            return np.full(len(self._scale), math.inf)
+        yield
         if guess.push:
             changes = np.abs(np.diff(paths[..., 0], axis=0)) * self._seen[1:] / self._scale
-            free = np.dstack([free, self._jump(int(changes.max(axis=1).argmax()) + 1, 0.0)])
-        paths, free = ((part / self._scale[:, None])[self._seen] for part in (paths, free))
-        if not np.isfinite(paths).all():
-            return math.inf
-        paths -= free @ np.linalg.lstsq(free, paths, rcond=None)[0]
+            free = self._free(guess.velocity_filter, int(changes.max(axis=1).argmax()) + 1)
+            yield
+        elif (free := self._starts.get(guess.velocity_filter)) is None:
+            free = self._starts[guess.velocity_filter] = self._free(guess.velocity_filter, 0)
+            yield
+        paths = (paths / self._scale[:, None])[self._seen]
+        paths -= free @ (free.T @ paths)
         left = np.zeros(states.shape)
-        left[self._seen] = _left_over(paths[:, 1:] * widths.ravel(), paths[:, 0])
-        return float(np.sqrt(np.mean(left**2, axis=0).max()))
+        left[self._seen] = yield from _left_over(paths[:, 1:] * widths.ravel(), paths[:, 0])
+        yield
+        return np.asarray(np.sqrt(np.mean(left**2, axis=0)))
 
-    def _evaluate(self, reversed_states: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    def _evaluate(self, reversed_states: tuple[int, ...]) -> Pieces[tuple[np.ndarray, ...]]:
         """The states at each time, and the model's terms over each step between them."""
-        states = self._states.copy()
+        states, parts = self._states.copy(), []
         states[:, list(reversed_states)] *= -1
-        return states, *self._model.at((states[1:] + states[:-1]) / 2)
+        middles, count = (states[1:] + states[:-1]) / 2, self._model.at_once
+        for first in range(0, len(middles), count):
+            parts.append(self._model.at(middles[first : first + count]))
+            yield
+        return states, *map(np.concatenate, zip(*parts, strict=True))
+
+    def _free(self, velocity_filter: float, push: int) -> np.ndarray:
+        """An orthonormal basis of what the start explains, and a jump before the sample `push`."""
+        paths = self._jump(0, velocity_filter)
+        paths = np.dstack([paths, self._jump(push, 0.0)]) if push else paths
+        columns = (paths / self._scale[:, None])[self._seen]
+        sizes, mixes = np.linalg.eigh(columns.T @ columns)
+        kept = sizes > 1e-12 * sizes.max()
+        return columns @ (mixes[:, kept] / np.sqrt(sizes[kept]))
 
     def _effort_terms(
         self, guess: Guess, states: np.ndarray, gravity: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    ) -> Pieces[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Efforts (k, m) for each step; c more (k, m, c); and how much (m, c) of those may act."""
         model, delta = self._model, self._model.config.sample_time
         drives, limit = model.drives, model.limit
@@ -174,15 +216,20 @@ class Replay:
         if guess.reversed_input is not None:
             signs[guess.reversed_input] = -1
 
-        def efforts(delay: float, lag: float, ringing: float = 0.0) -> np.ndarray:
-            return self._efforts(delay, lag, guess.reversal, ringing, guess.swapped) * signs
+        def efforts(delay: float, lag: float, ringing: float = 0.0) -> Pieces[np.ndarray]:
+            drive = delay, lag, guess.rate_limit, ringing, guess.swapped
+            if drive not in self._efforts:
+                self._efforts[drive] = self._mean_efforts(*drive)
+                yield
+            return self._efforts[drive] * signs
 
-        sent, everywhere = efforts(guess.delay, guess.lag), np.ones_like(gravity) * limit
+        sent = yield from efforts(guess.delay, guess.lag)
         load = 1.0 if guess.load else _LOOSE_LOAD if guess.loose else _LOAD
-        terms = [(everywhere, -load, load)]
+        terms = [(np.ones_like(gravity) * limit, -load, load)]
         added = model.config.drive.compensates_gravity
         if guess.loose:
-            terms += [(efforts(a * delta, b * delta), 0, _GAINS[1]) for a, b in _LOOSE_DRIVES]
+            for delay, lag in _LOOSE_DRIVES:
+                terms += [((yield from efforts(delay * delta, lag * delta)), 0, _GAINS[1])]
             terms += [(gravity * signs, 0, 1)]
         else:
             total = sent + gravity * (added != guess.gravity)
@@ -193,13 +240,18 @@ class Replay:
             fastest = np.abs(speeds).max(axis=0) + 1e-300
             terms += [(-sent * np.maximum(speeds * np.sign(sent), 0) / fastest, 0, 1)]
         if guess.ringing:
-            terms += [(efforts(guess.delay, guess.lag, guess.ringing), 0, 10)]
+            terms += [((yield from efforts(guess.delay, guess.lag, guess.ringing)), 0, 10)]
         known = sum(low * term for term, low, _ in terms) - drives.friction * sliding
         widths = np.tile([float(high) - low for _, low, high in terms], (len(limit), 1))
         return known, np.dstack([term for term, _, _ in terms]), widths
 
     def _mean_efforts(
-        self, delay: float, lag: float, reversal: float, hertz: float, swapped: tuple[int, ...]
+        self,
+        delay: float,
+        lag: float,
+        rates: tuple[float, ...],
+        hertz: float,
+        swapped: tuple[int, ...],
     ) -> np.ndarray:
         """Over each step, after such a drive. With `hertz`, only what a spring's ringing adds."""
         model, efforts = self._model, self._commands
@@ -208,13 +260,8 @@ class Replay:
             efforts = efforts.copy()
             efforts[:, swapped] = efforts[:, swapped[::-1]]
             efforts = np.clip(efforts, model.plant.effort_min, model.plant.effort_max)
-        if reversal:
-            efforts, most = efforts.copy(), 2 * model.limit * delta / reversal
-            reached = np.zeros(len(most))
-            for row in efforts:
-                change = np.minimum(np.maximum(row - reached, -most), most)
-                row[:] = reached + change * (1 - np.abs(change) / most / 2)
-                reached += change
+        if rates:
+            efforts = np.transpose(list(map(_slewed, efforts.T.tolist(), delta * np.array(rates))))
         # The impulse that a unit step of the command has given after each sample.
         ages = delta * np.arange(len(efforts))[:, None]
         lags = np.maximum(model.drives.lag + lag, 1e-9 * delta)
@@ -257,7 +304,17 @@ class Replay:
         return paths
 
 
-def _left_over(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _slewed(commands: list[float], most: float) -> list[float]:
+    """The mean over each sample of an effort that changes by `most` in one, at the most."""
+    reached, most, means = 0.0, float(most), []
+    for command in commands:
+        change = min(max(command - reached, -most), most)
+        means.append(reached + change * (1 - abs(change) / most / 2))
+        reached += change
+    return means
+
+
+def _left_over(columns: np.ndarray, target: np.ndarray) -> Pieces[np.ndarray]:
     """The least `target` - `columns` @ w, for weights w from 0 to 1."""
     lengths = np.linalg.norm(columns, axis=0)
     used = lengths > 1e-9
@@ -265,12 +322,13 @@ def _left_over(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
     if not (count := len(lengths)):
         return target
     square = np.linalg.qr(np.column_stack([columns, target]), mode="r")
-    bounds = _STIFF_ROW * np.eye(count)
-    system = np.block([[square[:, :-1], np.zeros((len(square), count))], [bounds, bounds]])
+    yield
+    # Each weight has a slack of its own, and a stiff row holds their sum.
+    system, index = np.zeros((len(square) + count, 2 * count)), np.arange(count)
+    system[count:, :count] = square[:, :-1]
+    system[index, index] = system[index, count + index] = _STIFF_ROW
     try:
-        weights = nnls(system, np.append(square[:, -1], _STIFF_ROW * lengths), maxiter=30 * count)[
-            0
-        ]
+        weights = nnls(system, np.r_[_STIFF_ROW * lengths, square[:, -1]], maxiter=30 * count)[0]
     except (RuntimeError, np.linalg.LinAlgError):
         return np.full(len(target), math.nan)
     return target - columns @ weights[:count]

@@ -46,7 +46,7 @@ def watch(steps=60, changes=FREE, **flaws):
 )
 def test_wrong_wiring_is_a_fault_that_names_its_joint(flaws, cause):
     with pytest.raises(MachineError, match=cause) as fault:
-        watch(12, **flaws)
+        watch(20, **flaws)
     assert fault.value.wiring
 
 
