@@ -73,8 +73,8 @@ def design_goal(plant: Plant, config: Config, goal: np.ndarray | None = None) ->
     if max_alpha == 0:
         raise DesignError(
             f"goal = {goal[:n].tolist()}: Lemma 5.1 fails however small the terminal set is. The "
-            f"model has no finite derivative by {roughest_state(plant, goal, effort)} there. It must be "
-            "smooth at the goal: replace sign, abs, sqrt(v**2) or a dead zone by tanh."
+            f"model has no finite derivative by {roughest_state(plant, goal, effort)} there. "
+            "It must be smooth at the goal: replace sign, abs or sqrt(v**2) by tanh."
         )
     alpha = config.terminal_set.alpha or max_alpha
     if alpha > max_alpha and configured:

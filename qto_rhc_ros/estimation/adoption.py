@@ -63,12 +63,32 @@ def adoption(rows: Rows) -> ca.Function:
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)
 
     _adopt_drives(rows, memory, tuning, P)
+    _adopt_state(rows, memory, tuning, P)
     arguments = [row, tuning_row, change, miss, seen, P]
     return ca.Function("adopt", arguments, [rows.memory.pack(**vars(memory))])
 
 
 def _differs(change: ca.SX, variance: ca.SX) -> ca.SX:
     return change**2 > _SIGNIFICANT**2 * variance
+
+
+def _adopt_state(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, P: ca.SX) -> None:
+    """The state as it is if the machine has no flaw but those in use, unless it surely has.
+
+    Looking out for flaws makes the filter's own state noisier. This takes that noise out again.
+    """
+    at, z = rows.at, memory.z
+    flaws = list(range(at["friction"].start, at["offset"].stop))
+    in_use = ca.SX.zeros(rows.size)
+    in_use[at["friction"]] = memory.friction
+    for place, index in enumerate(rows.unknowns.zeros):
+        in_use[at["offset"].start + place] = memory.offset[index]
+    beyond, spread = (z - in_use)[flaws], ca.triu2symm(ca.triu(P[flaws, flaws]))
+    spread += ca.diag(1e-9 * ca.diag(spread) + 1e-30)
+    weighed = ca.ldl_solve(beyond, *ca.ldl(spread, False))
+    is_sound = ca.dot(beyond, weighed) < len(flaws) + _SIGNIFICANT * (2 * len(flaws)) ** 0.5
+    change = ca.if_else(is_sound * (memory.delay == tuning.delay), P[: rows.n, flaws] @ weighed, 0)
+    memory.state = z[: rows.n] - change - memory.offset
 
 
 def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, P: ca.SX) -> None:

@@ -24,6 +24,7 @@ from qto_rhc_ros.plants.driven import DrivenPlant
 
 _EFFORT_NOISE = 0.005  # of the effort's limit, over T_min
 _UNLEARNT_EFFORT_NOISE = 0.07  # where no load is learnt, this has to cover it
+_NOTABLE = 0.05  # of B: a smaller offset is not worth a mention
 _UNSEEN = 3.0  # of B: the spread of a state that has not been measured
 _LONGEST_GAP = 200  # samples without a state, after which the filter starts again
 _INSTANT = 1e-6  # of δ
@@ -159,13 +160,22 @@ class Estimator:
         plant, used, unknowns = self._plant, self.used, self.unknowns
         names = list(plant.parameters)
         learnt = {names[i]: v for i, v in zip(unknowns.learnt, used.learnt.tolist(), strict=True)}
-        found = {f"{plant.states[i]} offset": used.offset.item(i) for i in unknowns.zeros}
+        found = {
+            f"{plant.states[i]} offset": used.offset.item(i)
+            for i in unknowns.zeros
+            if abs(used.offset.item(i)) > _NOTABLE * self._box.item(i)
+        }
         if self.delay != self.declared_delay:
             found["delay"] = self.delay
         if self.rubbing:
-            found |= zip(
-                (f"{n} friction" for n in plant.inputs), used.friction.tolist(), strict=True
-            )
+            for name, value, declared in zip(
+                plant.inputs,
+                used.friction.tolist(),
+                unknowns.first[unknowns.at["friction"]],
+                strict=True,
+            ):
+                if value != declared:
+                    found[f"{name} friction"] = value
         return Belief(self.trust, warning, learnt, found, int(self.outliers))
 
     def model(self) -> tuple[np.ndarray, np.ndarray]:
@@ -177,7 +187,7 @@ class Estimator:
     def unfiltered(self, state: np.ndarray) -> np.ndarray:
         """A result of `state_at`, moved by what the filter has left out of the newest sample."""
         state = state.copy()
-        state[: len(self._state)] += self.used.raw - self._state
+        state[: len(self._state)] += self.used.raw - self.used.offset - self.used.state
         return state
 
     def applied(self, command: np.ndarray, added: np.ndarray | None, now: float) -> None:
@@ -211,7 +221,7 @@ class Estimator:
 
     def state_at(self, time: float) -> np.ndarray:
         """The model's state that the commands so far lead to. It is free of sensors' offsets."""
-        state, begin = self._state - self.used.offset, self.time
+        state, begin = self.used.state.copy(), self.time
         until = min(time, begin + _LONGEST_GAP * self._delta) - _INSTANT * self._delta
         if begin >= until or not self.history:
             return state
@@ -256,7 +266,7 @@ class Estimator:
         spread = self.unknowns.spreads[0].copy()
         spread[: len(state)][~self._known] = _UNSEEN * self._box[~self._known]
         self._P[...] = np.diag(spread**2)
-        self.used.raw[:] = state
+        self.used.raw[:] = self.used.state[:] = state
         self.time = max(time, self.time)
 
 

@@ -30,7 +30,7 @@ class Rows:
         n, m, self.size = self.n, self.m, _ = at["x"].stop, len(speeds), at.size
         self.memory = Layout(
             check=1, delay=1, trust=1, caution=1, revision=1, missed=1, outliers=1, rubbing=1,
-            z=at.size, raw=n,
+            z=at.size, state=n, raw=n,
             gain=m, load=m, friction=m, offset=n, learnt=len(unknowns.learnt),
             reach_min=m, reach_max=m, bias=m,
             drag=m, acceleration=(n, len(LOW_PASSES)),
