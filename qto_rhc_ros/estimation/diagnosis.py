@@ -46,7 +46,7 @@ class Finding:
 
 
 def innocent_misfits(model: ReplayModel, replay: Replay) -> Pieces[np.ndarray | None]:
-    """Each state's misfit for the best guess that is wired rightly; None if that explains enough."""
+    """Each state's misfit for the best innocent guess; None if that explains enough."""
     if replay.travel < _LEAST_TRAVEL:
         return None
     fits = []

@@ -46,7 +46,7 @@ class Envelope:
         stretch = float(np.clip(crossing / (_CROSSING * delta), 1, _MOST_STRETCH))
         self._window = round(_WINDOW * stretch)
         piece = _PIECE[0] + _PIECE[1] * len(plant.states) * len(plant.inputs)
-        self._pieces = int(np.clip(_SHARE * delta / piece, 1, _MOST_PIECES))
+        self._pieces = float(np.clip(_SHARE * delta / piece, 1, _MOST_PIECES))
         self._limits = LimitWatch(plant, config.adaptation.box, stretch * delta)
         self._needs_estimate = bool(config.plant.unmeasured)
         self.reset()
@@ -95,9 +95,9 @@ class Envelope:
         hidden = np.array(estimate)[: len(values)] if known else self._model.config.goal
         self._states.append((time, values, hidden))
         self._limits.check(values, time)
+        self._credit = min(self._credit, 0.0) + self._pieces
         if self._inquiry is None and time >= self._inquire_at:
-            self._inquiry = self._inquire()
-        self._credit = self._pieces
+            self._inquiry, self._credit = self._inquire(self._replay()), self._credit - 1
         if self._trial or self._inquiry:
             self._work()
 
@@ -161,9 +161,8 @@ class Envelope:
         pause = (len(self._states) // 12 + 0.5) * self._delta
         self._next_check = self._newest + pause + (self._newest - began) * bool(self._inquiry)
 
-    def _inquire(self) -> Pieces[None]:
-        if (replay := self._replay()) is not None:
-            yield
+    def _inquire(self, replay: Replay | None) -> Pieces[None]:
+        if replay is not None:
             yield from inquiry(self._model, replay, self._note)
         self._inquire_at = math.inf
 

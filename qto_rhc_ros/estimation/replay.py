@@ -102,7 +102,7 @@ class ReplayModel:
         self.damping = np.nan_to_num(np.abs(nudged.diagonal() - nudged[:, -1]) / 1e-6)
 
     def at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For k states: the rates without effort (k, n), by effort (k, n, m), and gravity (k, m)."""
+        """For k states: the free rates (k, n), their slope by u (k, n, m), and gravity (k, m)."""
         (k, n), m = states.shape, len(self.limit)
         terms = np.empty((k, len(self._terms)))
         for state, row in zip(states, terms, strict=True):
