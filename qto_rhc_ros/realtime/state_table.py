@@ -39,7 +39,7 @@ class StateTable:
         self._values = [math.nan] * size
         self._stamps = [-math.inf] * size
         self._unread: set[int] = set()
-        self._read_until = self._oldest = self._oldest_taken = -math.inf
+        self._read_until = self._oldest = self._oldest_taken = self._taken_at = -math.inf
         self.repeats = RecentShare()
         self._last_names: Sequence[str] | None = None
         self._refusal = ""
@@ -68,9 +68,9 @@ class StateTable:
 
         The times never fall from one call to the next, and none is after ``now``.
         """
-        if now - self._oldest <= self._timeout:
+        if now - self._oldest <= self._timeout and now != self._taken_at:  # time may be paused
             self.repeats.add(self._oldest == self._oldest_taken)
-            self._oldest_taken = self._oldest
+            self._oldest_taken, self._taken_at = self._oldest, now
         samples: dict[float, NDArray[np.float64]] = {}
         for index in self._unread:
             if now - self._stamps[index] > self._timeout:

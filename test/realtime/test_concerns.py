@@ -10,6 +10,8 @@ def kinds(loop):
 def test_states_slower_than_the_steps_are_named_until_they_are_fast_again(make_loop):
     loop = make_loop()
     loop.run(1)
+    for _ in range(100):  # a paused clock
+        loop.supervisor.states.take(loop.now)
     assert kinds(loop) == set()
     for _ in range(40):
         loop.step()
