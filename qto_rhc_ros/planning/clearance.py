@@ -37,7 +37,7 @@ class Clearance:
         """g along the last axis, for states with any others. It is positive inside an obstacle."""
         shape = states.shape[:-1]
         x = states.reshape(-1, states.shape[-1])
-        u = np.broadcast_to(inputs, (*shape, self._u.shape[1])).reshape(len(x), -1)
+        u = np.broadcast_to(inputs, (*shape, self._u.shape[1])).reshape(-1, self._u.shape[1])
         rows = np.zeros((len(x), len(self._names)))
         for first in range(0, len(x) if self._names else 0, _BATCH):
             part, count = slice(first, first + _BATCH), min(_BATCH, len(x) - first)
@@ -61,6 +61,14 @@ class Clearance:
         leaving[-1] = False
         depth = np.where(leaving, 0, rows).max(axis=0) - _GRAZE * np.ptp(rows, axis=0)
         return self._names[int(np.argmax(depth))] if depth.max() > 0 else None
+
+    def margins(self, draft: Draft, noise: np.ndarray) -> np.ndarray:
+        """What each row changes by, where the draft comes closest, if the state is `noise` off."""
+        rows = np.arange(len(self._names))
+        closest = self.depths(draft.states[:-1], draft.efforts).argmax(axis=0)
+        offsets = np.vstack([np.zeros(len(noise)), np.diag(noise)])
+        around = self.depths(draft.states[closest, None] + offsets, draft.efforts[closest, None])
+        return np.asarray(np.linalg.norm(around[rows, 1:, rows] - around[rows, :1, rows], axis=1))
 
     def detours(
         self, start: np.ndarray, target: np.ndarray, hold: np.ndarray, moved: np.ndarray

@@ -192,7 +192,7 @@ class Optimiser:
         duration = max(old.duration, plan.horizon)
         scale = scale_of(plan.states, target, duration, self.plant, old.scale[:n])
         interval = max(old.interval, self.interval(duration, self.pace))
-        return Move(target, scale, interval, old.approach, old.is_direct)
+        return dataclasses.replace(old, target=target, scale=scale, interval=interval)
 
     def _load(self, problem: Problem, move: Move, elapsed: float) -> None:
         """Writes what is given of the problem, leaving out what the table already holds."""
@@ -209,6 +209,7 @@ class Optimiser:
             calm, gentleness = smoothing(plant, move, isinstance(self.rule, InverseDynamics))
             self._write(target=move.target, scale=move.scale[:n], duration=move.duration)
             self._write(input_scale=move.scale[n + 1 :], calm=calm, gentleness=gentleness)
+            self._write(margins=move.margins)
         if design is not loaded.get("design"):
             terminal = self.config.terminal_set.cost_factor * design.riccati.ravel()
             loaded["design"] = design

@@ -19,6 +19,7 @@ class Move:
         interval: The length that intervals of the grid's tail should have, in seconds.
         approach: For how long before its end a plan keeps some effort in reserve.
         is_direct: Whether it is a strong arm's, which no swing or other local minimum would beat.
+        margins: How far below zero plans keep each row of the plant's constraints.
     """
 
     target: np.ndarray
@@ -26,6 +27,7 @@ class Move:
     interval: float
     approach: float
     is_direct: bool = False
+    margins: np.ndarray | float = 0.0
 
     @property
     def duration(self) -> float:

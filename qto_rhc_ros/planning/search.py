@@ -41,6 +41,7 @@ _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
 _STRONG = 0.7  # of an effort's reach: an arm that needs more to hold a pose may gain by a swing
 _SLOWER = 1.25
+_MARGIN = 0.5  # of B, times the reserve: how far off a state may be and still clear an obstacle
 _DETOURS, _MOST_DETOURS = 3, 12  # that are compared, and that are tried until one arrives
 
 _price = attrgetter("price")
@@ -249,6 +250,12 @@ class Search:
         return min(finished, key=rank, default=None)
 
     def _draft(self, path: Path, target: np.ndarray, pace: Pace) -> Draft:
-        grid = self._optimiser.grid
-        interval = self._optimiser.interval(max(path[0][-1], grid.min_horizon), pace)
-        return onto_grid(path, target, grid, interval, self._optimiser.plant, self._box)
+        optimiser, plant, box = self._optimiser, self._optimiser.plant, self._box
+        interval = optimiser.interval(max(path[0][-1], optimiser.grid.min_horizon), pace)
+        draft = onto_grid(path, target, optimiser.grid, interval, plant, box)
+        if plant.constraints is None:
+            return draft
+        noise = _MARGIN * optimiser.config.effort_reserve * box
+        noise[plant.own_states :] = 0
+        move = dataclasses.replace(draft.move, margins=optimiser.clearance.margins(draft, noise))
+        return dataclasses.replace(draft, move=move)

@@ -132,5 +132,5 @@ def _on_constraints(plant: Plant, points: Points, p: SimpleNamespace) -> list[_S
     place, goal = ca.vertcat(points.middle, points.inputs), ca.vertcat(p.target, p.hold)
     at_goal, slope = ca.substitute([rows, ca.jacobian(rows, place)], [place], [goal])
     unit = ca.fabs(at_goal) + ca.fabs(slope) @ ca.vertcat(p.scale, p.input_scale) + 1e-9
-    bound = p.margin * ca.fmin(at_goal, 0)
+    bound = ca.fmax(-p.margins, ca.fmin(at_goal, 0) / 2)  # the goal itself stays within reach
     return [_Side(rows[i], bound[i], unit[i], LIMIT_PRICE) for i in range(rows.numel())]

@@ -41,7 +41,8 @@ class Transcription:
         """See `Limits` for `speeds`. W and R may have other entries unless `diagonal` is set."""
         n, m = self.n, self.m = len(plant.states), len(plant.inputs)
         self.rule, self._diagonal = rule, diagonal
-        obstacles = 0 if plant.constraints is None else len(plant.constraints.values)
+        kept = plant.constraints
+        obstacles, rows = (0, 0) if kept is None else (len(kept.values), len(kept.names))
         self.given = Layout(
             start=n, lower=m, upper=m, epsilon=1, rho=1, caution=1, reserve=1, elapsed=1,
             shortest=1, head_end=1,
@@ -49,7 +50,7 @@ class Transcription:
             target=n, scale=n, duration=1, input_scale=m, calm=n + m, gentleness=m,
             hold=m, terminal=(n, n), state_min=n, state_max=n, margin=1,
             state_weights=(n, n), effort_weights=(m, m), wear=n + m,
-            parameters=len(plant.parameters), obstacles=obstacles,
+            parameters=len(plant.parameters), obstacles=obstacles, margins=rows,
         )  # fmt: skip
         self._given, p = self.given.symbol()
         self.limits = Limits(plant, rule, speeds, reserve, (self._given, p))
