@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from qto_rhc_ros.codegen.calls import bind
+from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.planning.plan import Draft
 from qto_rhc_ros.plants.plant import Plant
 
 _BATCH = 64  # states in one call
 _PARTS = 8  # of an interval, at which a plan is checked
-_GRAZE = 0.01  # of what a row changes by along a plan: no deeper is the grid's own error
+_GRAZE = 0.05  # of B: for an arm as `init` tunes it, about 2 mm
 _VIAS, _CHECKS = 100, 24  # in each round; and the places checked on each straight leg
 _SPREADS = (0.25, 0.5, 1.0, 2.0, 4.0)  # of the via points, in the longest travel of a joint
 _PAIRED = 24  # via points seen from each end, which are joined in pairs if none is seen from both
@@ -19,7 +20,9 @@ _PAIRED = 24  # via points seen from each end, which are joined in pairs if none
 class Clearance:
     """For a plant without constraints, every way is clear."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, pace: Pace, box: np.ndarray) -> None:
+        self._pace, self._graze = pace, _GRAZE * box * (np.arange(len(box)) < plant.own_states)
+        self._moved = pace.positions if len(pace.positions) else np.arange(plant.own_states)
         self._plant, self._names = (
             plant,
             () if plant.constraints is None else plant.constraints.names,
@@ -47,37 +50,56 @@ class Clearance:
         return rows.reshape(*shape, len(self._names))
 
     def obstacle(self, plan: Draft) -> str | None:
-        """The name of a row that the plan enters. One that it starts in, it may leave."""
+        """The name of a row that the plan enters by more than a graze. It may leave one it is in."""
         if not self._names:
             return None
-        parts = (np.arange(_PARTS)[:, None] + 0.5) / _PARTS
-        states = plan.states[:-1, None] + parts * np.diff(plan.states, axis=0)[:, None]
-        rows = self.depths(states, plan.efforts[:, None])
-        # An input is held over an interval, so a limit on it can only hold in the middle.
-        uses_input = (rows != self.depths(states, 0 * plan.efforts[:, None])).any(axis=(0, 1))
-        rows = np.where(uses_input, rows.mean(axis=1, keepdims=True), rows)
-        rows = rows.reshape(-1, len(self._names))
+        states, inputs = self._finely(plan)
+        rows = self.depths(states, inputs)
         leaving = np.logical_and.accumulate(rows > 0)
         leaving[-1] = False
-        depth = np.where(leaving, 0, rows).max(axis=0) - _GRAZE * np.ptp(rows, axis=0)
+        rows[leaving] = -np.inf
+        depth = rows.max(axis=0) - self._grazes(states, inputs, rows.argmax(axis=0))
         return self._names[int(np.argmax(depth))] if depth.max() > 0 else None
 
-    def margins(self, draft: Draft, noise: np.ndarray) -> np.ndarray:
-        """What each row changes by, where the draft comes closest, if the state is `noise` off."""
+    def with_margins(self, draft: Draft) -> Draft:
+        """The draft with its margins and sags, from where it comes closest to each obstacle."""
+        if not self._names:
+            return draft
+        states, inputs = self._finely(draft)
+        rows, lengths = self.depths(states, inputs), np.diff(draft.times)[:, None]
+        closest = rows.argmax(axis=0)
+        bends = -np.diff(rows.reshape(len(lengths), _PARTS, -1), 2, axis=1).mean(axis=1)
+        near = np.abs(np.arange(len(lengths))[:, None] - closest // _PARTS) <= 1
+        sags = np.where(near, bends * (_PARTS / lengths) ** 2 / 8, 0).max(axis=0, initial=0)
+        return draft.with_move(margins=self._grazes(states, inputs, closest), sags=sags)
+
+    def _grazes(self, states: np.ndarray, inputs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """What each row changes by at its place, for an error of the state that is of no account."""
         rows = np.arange(len(self._names))
-        closest = self.depths(draft.states[:-1], draft.efforts).argmax(axis=0)
-        offsets = np.vstack([np.zeros(len(noise)), np.diag(noise)])
-        around = self.depths(draft.states[closest, None] + offsets, draft.efforts[closest, None])
+        offsets = np.vstack([np.zeros(len(self._graze)), np.diag(self._graze)])
+        around = self.depths(states[places, None] + offsets, inputs[places, None])
         return np.asarray(np.linalg.norm(around[rows, 1:, rows] - around[rows, :1, rows], axis=1))
 
-    def detours(
-        self, start: np.ndarray, target: np.ndarray, hold: np.ndarray, moved: np.ndarray
-    ) -> list[np.ndarray]:
+    def _finely(self, plan: Draft) -> tuple[np.ndarray, np.ndarray]:
+        """States and inputs between the nodes. Only the positions leave an interval's middle.
+
+        A motor's limit at its speed can hold only there, since an input is held.
+        """
+        pace, moved, s = self._pace, self._moved, (np.arange(_PARTS)[:, None] + 0.5) / _PARTS
+        begin, change = plan.states[:-1, None], np.diff(plan.states, axis=0)[:, None]
+        states = np.repeat(begin + change / 2, _PARTS, axis=1)
+        states[..., moved] = (begin + s * change)[..., moved]
+        bend = np.diff(plan.times)[:, None, None] * s * (1 - s) / 2
+        states[..., pace.positions] -= bend * change[..., pace.velocities]
+        return states.reshape(-1, states.shape[-1]), np.repeat(plan.efforts, _PARTS, axis=0)
+
+    def detours(self, start: np.ndarray, target: np.ndarray, hold: np.ndarray) -> list[np.ndarray]:
         """Clear ways at rest, each as its corners, the shortest first. None if the direct is clear.
 
-        The corners differ from the target in the states `moved`. They are drawn with a fixed seed.
+        The corners differ from the target only in the positions. They are drawn with a fixed seed.
         """
         plant, random, first = self._plant, np.random.default_rng(0), target.copy()
+        moved = self._moved
         first[moved] = start[moved]
         allowed = np.maximum(self.depths(np.array([first, target]), hold).max(axis=0), 0)
 

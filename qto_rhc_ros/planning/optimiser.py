@@ -52,7 +52,7 @@ class Optimiser:
         self.plant, self.config, self.design = plant, config, design
         self.grid = Grid(config.sample_time, config.min_horizon)
         self.pace = pace = self.pace_at(plant, design.goal, design.effort)
-        self.clearance = Clearance(plant)
+        self.clearance = Clearance(plant, pace, config.adaptation.box)
         self.substeps = substeps_for(pace, config.sample_time)
         self.rule = rule_for(plant, self.substeps)
 
@@ -209,7 +209,7 @@ class Optimiser:
             calm, gentleness = smoothing(plant, move, isinstance(self.rule, InverseDynamics))
             self._write(target=move.target, scale=move.scale[:n], duration=move.duration)
             self._write(input_scale=move.scale[n + 1 :], calm=calm, gentleness=gentleness)
-            self._write(margins=move.margins)
+            self._write(margins=move.margins, sags=move.sags)
         if design is not loaded.get("design"):
             terminal = self.config.terminal_set.cost_factor * design.riccati.ravel()
             loaded["design"] = design

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qto_rhc_ros.planning.problem import Problem
+
+_Way = TypeVar("_Way", bound="Draft")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,8 @@ class Move:
         approach: For how long before its end a plan keeps some effort in reserve.
         is_direct: Whether it is a strong arm's, which no swing or other local minimum would beat.
         margins: How far below zero plans keep each row of the plant's constraints.
+        sags: How much further, times h² in the middle of an interval of length h, so that the rest
+            of the interval is clear too.
     """
 
     target: np.ndarray
@@ -28,6 +34,7 @@ class Move:
     approach: float
     is_direct: bool = False
     margins: np.ndarray | float = 0.0
+    sags: np.ndarray | float = 0.0
 
     @property
     def duration(self) -> float:
@@ -43,6 +50,10 @@ class Draft:
     times: np.ndarray
     states: np.ndarray
     efforts: np.ndarray
+
+    def with_move(self: _Way, **changes: Any) -> _Way:
+        """The same, with these fields of its move changed."""
+        return dataclasses.replace(self, move=dataclasses.replace(self.move, **changes))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,6 @@ in a move a later switch can. Toward its end nothing can, and a small error cost
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 
 from qto_rhc_ros.design.equilibrium import linearise
@@ -33,4 +31,4 @@ def with_approach(draft: Draft, plant: Plant, problem: Problem) -> Draft:
 
     steady = next((index for index in reversed(range(count)) if not diverges(index)), -1)
     approach = float(times[-1] - times[min(arc, steady + 1)])
-    return dataclasses.replace(draft, move=dataclasses.replace(draft.move, approach=approach))
+    return draft.with_move(approach=approach)

@@ -41,7 +41,7 @@ _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
 _STRONG = 0.7  # of an effort's reach: an arm that needs more to hold a pose may gain by a swing
 _SLOWER = 1.25
-_MARGIN = 0.5  # of B, times the reserve: how far off a state may be and still clear an obstacle
+_WIDENINGS = 2  # of the margins, for a plan that steps over an obstacle
 _DETOURS, _MOST_DETOURS = 3, 12  # that are compared, and that are tried until one arrives
 
 _price = attrgetter("price")
@@ -86,8 +86,7 @@ class Search:
         quickest = max(quickest_move(plant, pace, distance), optimiser.grid.min_horizon)
         # With too small a ρ, the cheapest plan is to stay where it is.
         problem = dataclasses.replace(asked, rho=max(asked.rho, 10 * quickest / design.alpha))
-        moved = pace.positions if len(pace.positions) else np.arange(plant.own_states)
-        ways = optimiser.clearance.detours(asked.start, nearest, design.effort, moved)
+        ways = optimiser.clearance.detours(asked.start, nearest, design.effort)
         ways = ways[:_MOST_DETOURS] or [np.array([asked.start, nearest])]
 
         best = self._drive_along(ways, problem, pace, quickest)
@@ -133,11 +132,10 @@ class Search:
             if len(found) == _DETOURS:
                 break
         for plan in sorted(found, key=_price):
-            draft = self._draft(path_of(plan), plan.move.target, pace)
             # Up to where it starts to brake, an arm can make up for an error in any direction.
-            move = dataclasses.replace(draft.move, approach=plan.horizon / 2, is_direct=True)
-            final = optimiser.solve(problem, dataclasses.replace(draft, move=move), _FINAL)
-            final = final or optimiser.follow(problem, dataclasses.replace(plan, move=move), 0.0)
+            plan = plan.with_move(approach=plan.horizon / 2, is_direct=True)
+            final = self._settle(problem, self._redraft(plan, pace), pace, _FINAL)
+            final = final or optimiser.follow(problem, plan, 0.0)
             if final is not None and self.arrives(final):
                 return final
         return None
@@ -207,13 +205,22 @@ class Search:
         schedule: Schedule,
         ceiling: float = math.inf,
     ) -> Plan | None:
-        """The plan that a draft leads to. Wear may ask for a horizon many times the draft's."""
+        """The plan that a draft leads to.
+
+        Being faster, it may need wider margins. Wear may ask for many times the draft's horizon.
+        """
         optimiser = self._optimiser
         plan = optimiser.solve(problem, draft, schedule, ceiling)
+        for _ in range(_WIDENINGS):
+            if plan is None or optimiser.obstacle(plan) is None:
+                break
+            needed = optimiser.clearance.with_margins(plan).move.sags
+            draft = draft.with_move(sags=np.maximum(2 * draft.move.sags, needed))
+            plan = optimiser.solve(problem, draft, schedule, ceiling)
         for _ in range(0 if optimiser.plant.wear is None else _HASTY_RUNGS):
             if plan is None or not optimiser.is_stretched(draft.times[-1], plan):
                 break
-            draft = self._draft(path_of(plan), plan.move.target, pace)
+            draft = self._redraft(plan, pace)
             plan = optimiser.solve(problem, draft, schedule) or plan
         return plan
 
@@ -242,20 +249,20 @@ class Search:
             if finished and plan.price > _CLOSE * found[0].price:
                 break
             if not finished or rank(plan) > last * (1 + _ROUGH.last):
-                last, draft = rank(plan), self._draft(path_of(plan), plan.move.target, pace)
+                last, draft = rank(plan), self._redraft(plan, pace)
                 if self._optimiser.config.effort_reserve:
                     draft = with_approach(draft, self._optimiser.plant_of(problem), problem)
-                if (result := self._optimiser.solve(problem, draft, _FINAL)) is not None:
+                if (result := self._settle(problem, draft, pace, _FINAL)) is not None:
                     finished.append(result)
         return min(finished, key=rank, default=None)
 
     def _draft(self, path: Path, target: np.ndarray, pace: Pace) -> Draft:
-        optimiser, plant, box = self._optimiser, self._optimiser.plant, self._box
+        optimiser = self._optimiser
         interval = optimiser.interval(max(path[0][-1], optimiser.grid.min_horizon), pace)
-        draft = onto_grid(path, target, optimiser.grid, interval, plant, box)
-        if plant.constraints is None:
-            return draft
-        noise = _MARGIN * optimiser.config.effort_reserve * box
-        noise[plant.own_states :] = 0
-        move = dataclasses.replace(draft.move, margins=optimiser.clearance.margins(draft, noise))
-        return dataclasses.replace(draft, move=move)
+        draft = onto_grid(path, target, optimiser.grid, interval, optimiser.plant, self._box)
+        return optimiser.clearance.with_margins(draft)
+
+    def _redraft(self, plan: Draft, pace: Pace) -> Draft:
+        """The plan on a grid that fits its horizon, with its own scales."""
+        draft = self._draft(path_of(plan), plan.move.target, pace)
+        return draft.with_move(approach=plan.move.approach, is_direct=plan.move.is_direct)

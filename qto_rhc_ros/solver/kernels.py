@@ -57,7 +57,7 @@ def _centre(form: Transcription) -> ca.Function:
     settings, hard = ca.SX.sym("settings", 2), form.limits.hard
     mu, h = settings[0], grid.fixed + grid.share * node.stretch
     points = form.rule.evaluate(node.x, node.u, h, p).points
-    sides = form.limits.values(after.x, node.stretch, points, grid.reserve, p)
+    sides = form.limits.values(after.x, node.stretch, points, grid, p)
     g, price = form.elastic(sides), p.price
     smaller = mu / price * (1 + 2 * mu / (ca.hypot(price * g, 2 * mu) + price * ca.fabs(g)))
     inside = ca.fmax(-sides[2:hard, 0], ca.fmin(settings[1], _WELL_INSIDE) * p.unit[2:hard, 0])
@@ -81,7 +81,7 @@ def _measure(form: Transcription) -> ca.Function:
     h = grid.fixed + grid.share * node.stretch
     stage = form.rule.evaluate(node.x, node.u, h, p)
     defect, cost = stage.end - after.x, h + stage.cost
-    g = form.limits.values(after.x, node.stretch, stage.points, grid.reserve, p)
+    g = form.limits.values(after.x, node.stretch, stage.points, grid, p)
     residual = ca.fabs(g + node.gap - form.padded(node.excess))
     passed = ca.fmax(node.excess - form.elastic(node.gap), 0)
     products = ca.dot(node.gap, node.limit) + ca.dot(
@@ -150,7 +150,7 @@ def _linearise(form: Transcription) -> tuple[ca.Function, Record]:
         "basis": step.basis @ change[:y, :y],
         "gradient": change.T @ (rate * length + step.gradient),
         "hessian": congruence(step.hessian, change),
-        "limits": form.limits.values(after.x, node.stretch, step.points, grid.reserve, p),
+        "limits": form.limits.values(after.x, node.stretch, step.points, grid, p),
         "on_end": on_end,
         "on_points": ca.horzcat(on_stretch, on_points[:, seen]),
         "points": ca.vertcat(identity[n, :], step.slopes.column()[seen, :] @ change),

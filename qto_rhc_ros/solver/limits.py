@@ -71,12 +71,15 @@ class Limits:
         self._slopes = ca.Function("slopes", [inner, row], slopes)
 
     def values(
-        self, end: ca.SX, stretch: ca.SX, points: Points, kept: ca.SX, p: SimpleNamespace
+        self, end: ca.SX, stretch: ca.SX, points: Points, grid: SimpleNamespace, p: SimpleNamespace
     ) -> ca.SX:
-        """g, which is positive where a limit is passed. `kept` is the share of the reserve kept."""
+        """g, which is positive where a limit is passed."""
         g = self._quantity(end, stretch, points.column(), p.given) - p.bound
         if self._spans:  # where none is kept, the reserve's limits lie out of the effort's reach
-            g[self._spans] -= ca.if_else(kept, 1 - kept * p.reserve, 2) * p.span
+            g[self._spans] -= ca.if_else(grid.reserve, 1 - grid.reserve * p.reserve, 2) * p.span
+        if rows := p.margins.numel():  # they come last; the goal itself stays within reach
+            at_goal = p.bound[-rows:]
+            g[-rows:] += at_goal + ca.fmin(p.margins + p.sags * grid.weight**2, -at_goal / 2)
         return g
 
     def slopes(self, points: Points, p: SimpleNamespace) -> list[ca.SX]:
@@ -132,5 +135,5 @@ def _on_constraints(plant: Plant, points: Points, p: SimpleNamespace) -> list[_S
     place, goal = ca.vertcat(points.middle, points.inputs), ca.vertcat(p.target, p.hold)
     at_goal, slope = ca.substitute([rows, ca.jacobian(rows, place)], [place], [goal])
     unit = ca.fabs(at_goal) + ca.fabs(slope) @ ca.vertcat(p.scale, p.input_scale) + 1e-9
-    bound = ca.fmax(-p.margins, ca.fmin(at_goal, 0) / 2)  # the goal itself stays within reach
+    bound = ca.fmin(at_goal, 0)  # `Limits.values` makes a margin of it
     return [_Side(rows[i], bound[i], unit[i], LIMIT_PRICE) for i in range(rows.numel())]

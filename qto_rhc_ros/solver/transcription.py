@@ -50,7 +50,7 @@ class Transcription:
             target=n, scale=n, duration=1, input_scale=m, calm=n + m, gentleness=m,
             hold=m, terminal=(n, n), state_min=n, state_max=n, margin=1,
             state_weights=(n, n), effort_weights=(m, m), wear=n + m,
-            parameters=len(plant.parameters), obstacles=obstacles, margins=rows,
+            parameters=len(plant.parameters), obstacles=obstacles, margins=rows, sags=rows,
         )  # fmt: skip
         self._given, p = self.given.symbol()
         self.limits = Limits(plant, rule, speeds, reserve, (self._given, p))
