@@ -49,7 +49,7 @@ lint: $(VENV)/.test
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks.speed.step_time
 
-# Redraws the figures of both of the paper's examples, and the README's picture.
+# Redraws the figures of both of the paper's examples, and the manual's pictures.
 figures: $(VENV)/.package
 	@mkdir -p "$(OUT)"
 	for name in pendulum cart_pendulum; do \
@@ -57,7 +57,7 @@ figures: $(VENV)/.package
 		$(BIN)/qto_rhc report "$(OUT)/$$name.csv" --out "$(OUT)/$$name.html" --png "$(OUT)/$$name" \
 		|| exit; \
 	done
-	cp "$(OUT)/pendulum/overview.png" docs/swing-up.png
+	$(BIN)/python docs/pictures.py docs
 
 # Rewrites docs/parameters.md from the schema.
 parameters: $(VENV)/.package

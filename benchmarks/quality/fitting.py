@@ -1,6 +1,6 @@
 """Does probing and fitting a rough model give the time that the true model gives?
 
-    python -m benchmarks.quality.fitting machines [--count 50] [--first 0]
+    python -m benchmarks.quality.fitting machines [--count 50] [--first 0] [--unfitted]
     python -m benchmarks.quality.fitting hour [--minutes 60]
     python -m benchmarks.quality.fitting recordings FOLDER
 
@@ -110,12 +110,16 @@ def _time(kind: str, parameters: dict[str, Any]) -> float:
     return summary.time_to_settle or math.inf if summary.settled else math.inf
 
 
-def _machines(first: int, count: int) -> None:
+def _machines(first: int, count: int, unfitted: bool) -> None:
     print("seed  machine        true model  rough file  fitted  ratio")
     ratios = []
     for seed in range(first, first + count):
         kind, machine, told = draw_machine(seed)
-        best, rough, note = _time(kind, machine | told), _time(kind, machine), ""
+        best, rough, note = (
+            _time(kind, machine | told),
+            _time(kind, machine) if unfitted else math.nan,
+            "",
+        )
         try:
             ours = _time(kind, machine | fitted(load_config(kind, machine)))
         except QtoRhcError as error:
@@ -124,7 +128,9 @@ def _machines(first: int, count: int) -> None:
         times = f"{best:10.3f}  {rough:10.3f}  {ours:6.3f}  {ours / best:5.3f}"
         print(f"{seed:4}  {kind:13}  {times}  {note}", flush=True)
     before, after = np.sum(np.array(ratios) <= _WITHIN, axis=0)
-    print(f"Within {_WITHIN} of the true model's time: {after} of {count}; unfitted, {before}.")
+    print(f"Within {_WITHIN} of the true model's time: {after} of {count}.")
+    if unfitted:
+        print(f"Without a fit: {before}.")
 
 
 def _hour(minutes: float) -> None:
@@ -218,11 +224,12 @@ def main() -> None:
     machines = parts.add_parser("machines")
     machines.add_argument("--count", type=int, default=50)
     machines.add_argument("--first", type=int, default=0, help="the first seed")
+    machines.add_argument("--unfitted", action="store_true", help="also run the rough file")
     parts.add_parser("hour").add_argument("--minutes", type=float, default=60)
     parts.add_parser("recordings").add_argument("folder", type=Path)
     arguments = parser.parse_args()
     if arguments.part == "machines":
-        _machines(arguments.first, arguments.count)
+        _machines(arguments.first, arguments.count, arguments.unfitted)
     elif arguments.part == "hour":
         _hour(arguments.minutes)
     else:

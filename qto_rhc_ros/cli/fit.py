@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import textwrap
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from qto_rhc_ros.commissioning.rewriting import rewritten
 from qto_rhc_ros.config.loading import load_config, locate
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.errors import RecordError
+from qto_rhc_ros.plants.urdf.elements import INERTIAL_VALUES
 from qto_rhc_ros.records.output_file import check_writable, replacing
 from qto_rhc_ros.records.recording import Recording, read_recording
 from qto_rhc_ros.report.fit_figure import fit_figure
@@ -64,7 +66,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
         file.write(text.encode())
     if not is_edited:
         terminal.note(f"{arguments.config} can't be edited in place, so {out} lacks its comments.")
-    terminal.result(f"The fit is good: {_share(result)}.\nWrote {out} and {plot}.")
+    terminal.result(f"The fit is good. Wrote {out} and {plot}.")
     return 0
 
 
@@ -105,8 +107,23 @@ def _values(result: Fit) -> str:
          kept & (unknowns.given != 0)),
     ):  # fmt: skip
         if group.any():
-            lines.append(textwrap.fill(f"{title}: {', '.join(names[group])}.", _WIDTH))
+            lines.append(
+                textwrap.fill(f"{title}: {_grouped(names[group])}.", _WIDTH, break_long_words=False)
+            )
     return "\n".join(lines)
+
+
+def _grouped(names: Iterable[str]) -> str:
+    """Name a link, or ``drive.lag``, only once: ``forearm_{ixx,iyy}``."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        match = re.fullmatch(rf"(.+_)({'|'.join(INERTIAL_VALUES)})|(.+ of )(.+)", name)
+        start, end = filter(None, match.groups()) if match else (name, "")
+        groups.setdefault(start, []).append(end)
+    return ", ".join(
+        start + (f"{{{','.join(ends)}}}" if len(ends) > 1 else ends[0])
+        for start, ends in groups.items()
+    )
 
 
 def _errors(result: Fit, checks: Sequence[Recording]) -> str:
@@ -127,13 +144,9 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
     return [f"  {row[0]:{width}}" + "".join(f"{cell:>13}" for cell in row[1:]) for row in rows]
 
 
-def _share(result: Fit) -> str:
-    worst = result.unknowns.plant.states[int(np.nanargmax(result.after.unexplained))]
-    return f"the model leaves {result.unexplained:.0%} of the motion of {worst} unexplained"
-
-
 def _verdict(result: Fit, found: Sequence[Sequence[Suspect]], recording: Recording) -> str:
-    lines = [f"The fit is poor: {_share(result)}."]
+    worst = result.unknowns.plant.states[int(np.nanargmax(result.after.unexplained))]
+    lines = [f"The fit is poor: {result.unexplained:.0%} of the motion of {worst} is unexplained."]
     if not result.is_poor:
         lines = [f"The fit is doubtful: it changes {', '.join(result.far_off)} over tenfold."]
     if not found:

@@ -30,7 +30,7 @@ _LEAST_WINDOWS = 4
 _LEAST_AHEAD = 8  # samples
 _HELD_BACK = 4  # one window in so many judges the fit, unless another run does
 _WORK = 40_000  # windows × states × unknowns, which bounds the time and the memory of a step
-_MOST_WINDOWS = 400
+_WINDOWS = (60, 400)  # the range of that bound
 _DETERMINED = 10.0  # the data must say this many times more of a value than its doubt does
 _NO_WORSE = 10.0  # of χ², beside 2 % of it, that keeping values at the file's may cost
 _FAR_OFF = 10.0  # a factor
@@ -95,7 +95,7 @@ def fit(
     plant, predictor = unknowns.plant, Predictor(unknowns.plant, unknowns.drives)
     progress("Looking for motion")
     motions = [_motion(recording, unknowns) for recording in recordings]
-    most = int(np.clip(_WORK / len(plant.states) / len(unknowns.given), 40, _MOST_WINDOWS))
+    most = int(np.clip(_WORK / len(plant.states) / len(unknowns.given), *_WINDOWS))
     ahead = time_ahead(motions, unknowns)
     spans = _spans(motions, ahead, box, most, _LEAST_WINDOWS)
     others, held = motions, spans[_HELD_BACK // 2 :: _HELD_BACK]
@@ -121,6 +121,7 @@ def fit(
             predictor, windows, unknowns, start(windows, unseen_by), unknowns.chosen, stage
         )
     trial, free = _keep_undetermined(predictor, windows, unknowns, trial, report("Refitting"))
+    free &= np.abs(trial.values - unknowns.given) > 1e-9 * unknowns.doubt  # not held at a bound
     deviations = _deviations(Weights.of(trial, windows).equations(trial), unknowns, free)
     values = np.where(free, [float(f"{value:.6g}") for value in trial.values], unknowns.given)
     progress("Judging the fit")
@@ -202,7 +203,7 @@ def _keep_undetermined(
     again = descend(predictor, windows, unknowns, again, needed, progress)
     if cost(again, weights, unknowns) <= reached + 2 * allowed:
         return again, needed
-    return trial, unknowns.chosen & (departures > 0)
+    return trial, unknowns.chosen.copy()
 
 
 def _determined(equations: Equations, unknowns: Unknowns) -> np.ndarray:

@@ -27,6 +27,7 @@ _NOT_NEGATIVE = re.compile(f"{_LOSS.pattern}|mass|inertia|payload")
 _LEAST_SHARE = 0.01  # of the file's value: a parameter keeps its sign, or it could hide a wrong one
 _DOUBT = 0.5  # of a value: how far off the file is taken to be, before any data
 _FRICTION_DOUBT = 0.1  # of the effort's limit
+_TOOL = 0.05  # of the moving mass
 _THINNEST = 1e-3  # of the doubt of a link's moments: its least second moment along any axis
 _UPPER = np.triu_indices(3)
 
@@ -164,6 +165,8 @@ def _urdf_values(
             if link.values[0] > 0 and (link is heaviest or set(names) & set(only)):
                 doubts |= zip(names, _link_doubts(link, float(reach)), strict=True)
                 links.append(link.name)
+                if all(other.parent != index for other in joints):  # it may carry a tool
+                    doubts[names[0]] += _TOOL * sum(other.inertia.mass for other in joints)
     dampings = [parameter_name(joint.name, "damping") for joint in joints]
     return {name: stated[name] for name in (*doubts, *dampings)}, doubts, links
 
