@@ -62,8 +62,9 @@ def adoption(rows: Rows) -> ca.Function:
         memory.learnt = ca.if_else(differs, z[where], memory.learnt)
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)
 
-    _adopt_drives(rows, memory, tuning, P)
-    _adopt_state(rows, memory, tuning, P)
+    given, spread = _given_flaws(rows, memory, tuning, P)
+    memory.state = given[:n] - memory.offset
+    _adopt_drives(rows, memory, tuning, given, spread)
     arguments = [row, tuning_row, change, miss, seen, P]
     return ca.Function("adopt", arguments, [rows.memory.pack(**vars(memory))])
 
@@ -72,43 +73,49 @@ def _differs(change: ca.SX, variance: ca.SX) -> ca.SX:
     return change**2 > _SIGNIFICANT**2 * variance
 
 
-def _adopt_state(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, P: ca.SX) -> None:
-    """The state as it is if the machine has no flaw but those in use, unless it surely has.
+def _given_flaws(
+    rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, P: ca.SX
+) -> tuple[ca.SX, ca.SX]:
+    """x, gain and load, with the covariance of the last two, if the flaws are those in use.
 
-    Looking out for flaws makes the filter's own state noisier. This takes that noise out again.
+    Looking out for flaws makes the filter less sure of the rest. Unless it has surely found one,
+    this undoes that. Friction is always taken as in use, since it is hard to tell from a load.
     """
     at, z = rows.at, memory.z
-    flaws = list(range(at["friction"].start, at["offset"].stop))
-    in_use = ca.SX.zeros(rows.size)
+    first = at["friction"].start
+    flaws, in_use = slice(first, at["offset"].stop), ca.SX.zeros(rows.size)
     in_use[at["friction"]] = memory.friction
     for place, index in enumerate(rows.unknowns.zeros):
         in_use[at["offset"].start + place] = memory.offset[index]
     beyond, spread = (z - in_use)[flaws], ca.triu2symm(ca.triu(P[flaws, flaws]))
-    spread += ca.diag(1e-9 * ca.diag(spread) + 1e-30)
-    weighed = ca.ldl_solve(beyond, *ca.ldl(spread, False))
-    is_sound = ca.dot(beyond, weighed) < len(flaws) + _SIGNIFICANT * (2 * len(flaws)) ** 0.5
-    change = ca.if_else(is_sound * (memory.delay == tuning.delay), P[: rows.n, flaws] @ weighed, 0)
-    memory.state = z[: rows.n] - change - memory.offset
+    count = beyond.numel()
+    # By Cholesky's factor, each flaw adds what the ones before it have left open.
+    pivots, upper, _ = ca.ldl(spread + ca.diag(1e-9 * ca.diag(spread) + 1e-30), False)
+    news = ca.solve(ca.SX.eye(count) + upper.T, ca.horzcat(beyond, P[flaws, :first]))
+    is_sound = ca.dot(news[:, 0] / pivots, news[:, 0]) < count + _SIGNIFICANT * (2 * count) ** 0.5
+    taken = ca.SX.ones(count)
+    taken[rows.m :] = is_sound * (memory.delay == tuning.delay)
+    weighed, drives = ca.diag(taken / pivots) @ news, slice(rows.n, first)
+    return (
+        z[:first] - news[:, 1:].T @ weighed[:, 0],
+        P[drives, drives] - news[:, 1 + rows.n :].T @ weighed[:, 1 + rows.n :],
+    )
 
 
-def _adopt_drives(rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, P: ca.SX) -> None:
-    """The gain and the load, as they are if the friction is the one in use."""
-    at, z = rows.at, memory.z
-
-    def given_friction(a: str, b: str) -> ca.SX:
-        return ca.diag(P[at[a], at[b]]) - lean[a] * ca.diag(P[at[b], at["friction"]])
-
-    rubs = ca.fmax(ca.diag(P)[at["friction"]], 1e-300)
-    lean = {name: ca.diag(P[at[name], at["friction"]]) / rubs for name in ("gain", "load")}
-    gain, load = (z[at[k]] - lean[k] * (z[at["friction"]] - memory.friction) for k in lean)
+def _adopt_drives(
+    rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, given: ca.SX, spread: ca.SX
+) -> None:
+    """The gain and the load, from the results of `_given_flaws`."""
+    at, z, m = rows.at, memory.z, rows.m
+    gain, load = given[at["gain"]], given[at["load"]]
     gain = clip(gain, tuning.low[at["gain"]], tuning.high[at["gain"]])
     holding = (tuning.hold - z[at["load"]]) / z[at["gain"]]
 
     adopt = ca.SX.zeros(rows.m)
     for u in (tuning.effort_min, tuning.effort_max):
         shift = (gain - memory.gain) * u + load - memory.load
-        unsure = given_friction("gain", "gain") * u**2 + given_friction("load", "load")
-        adopt = ca.logic_or(adopt, _differs(shift, unsure + 2 * u * given_friction("gain", "load")))
+        unsure = ca.diag(spread)[:m] * u**2 + 2 * u * ca.diag(spread[:m, m:]) + ca.diag(spread)[m:]
+        adopt = ca.logic_or(adopt, _differs(shift, unsure))
     # A model that does not predict the machine may have taken anything for a strong motor.
     believed = ca.fmin(gain, 1 + memory.trust * (gain - 1))
     memory.load = ca.if_else(adopt, load + (gain - believed) * holding, memory.load)
