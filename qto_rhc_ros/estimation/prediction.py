@@ -14,7 +14,9 @@ from qto_rhc_ros.estimation.unknowns import ECHOES, LOW_PASSES
 _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
 _SLIDING = 0.05  # of B: the speed from which a joint surely slides
 _UNSETTLED = 0.3  # of a recent change of command, from a misfit of 1; nothing up to 0.5
+_FORGOTTEN, _POOR = 0.1, 0.4  # of the delay, when a miss is this share of what it explained
 _FINEST = 0.4  # of B: the smallest unit in which a miss is measured
+_GRACE = 10  # samples, in which a true delay can be learnt before that
 _INEXACT = 0.15  # of an acceleration, likewise
 _NEAR = 2.5  # of B: how near its goal an angle must be to reveal its offset
 
@@ -117,10 +119,19 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     reach = ca.fabs(B) @ (tuning.effort_max - tuning.effort_min) / 2
     memory.unit = ca.fmax(_FINEST * tuning.box, reach * tuning.sample_time / h)
     memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / memory.unit)
-    memory.z = ca.vertcat(end, z[n:])
+    memory.z, walk = ca.vertcat(end, z[n:]), h * tuning.walk
+    # A delay that goes on missing was something else, and to make up for it would do harm.
+    share = ca.norm_2(memory.innovation / memory.unit) / (memory.echoed + 1e-9)
+    is_poor = (share > _POOR) * (share < 1 / _POOR**2)
+    forgotten = _FORGOTTEN * is_poor * (memory.quiet == 0) * (memory.doubt > 0.7)
+    memory.echoed = ca.norm_2(F[:, at["echoes"]] @ z[at["echoes"]] / memory.unit)
+    memory.z[at["echoes"]] *= 1 - forgotten
+    memory.delay -= forgotten * (memory.delay - tuning.delay)
+    walk[at["echoes"]] += forgotten**2 * tuning.first[at["echoes"]]
     # A drive that differs from its model shows it just after a change of its command. Doubting
     # those samples keeps the filter from taking a lag or a vibration for a gain or a load.
-    doubt = clip(2 * memory.misfit - 1, 0, 1)
+    memory.doubt += (clip(2 * memory.misfit - 1, 0, 1) - memory.doubt) / _GRACE
+    doubt = memory.doubt**2
     changes = ca.sum2(commands[:, 1:] ** 2) * (_UNSETTLED * doubt) ** 2
     noise = B @ ca.diag(tuning.effort_noise / h + changes) @ B.T
     # Wrong masses and lengths show in proportion to the forces at work, and are no offset.
@@ -129,7 +140,7 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
         noise[speed, speed] += (_INEXACT * doubt) ** 2 * (
             driven[speed] ** 2 + (end - x - driven)[speed] ** 2
         )
-    results = [rows.memory.pack(**vars(memory)), F, noise, h * tuning.walk]
+    results = [rows.memory.pack(**vars(memory)), F, noise, walk]
     return ca.Function(
         "transition",
         [row, tuning_row, point_row, commands, free, J],
