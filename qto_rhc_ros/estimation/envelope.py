@@ -63,17 +63,19 @@ class Envelope:
         self._trial: Pieces[None] | None = None
         self._inquiry: Pieces[None] | None = None
         self._finding, self._credit, self._cost = Finding(), 0.0, 1.0
+        self._lasting = ""
         self._limits.reset()
 
     @property
     def warning(self) -> str:
         """The likely cause of the misses so far, with the parameter that would declare it."""
-        return self._finding.warning
+        found = self._finding
+        return found.warning if found.lasting else f"{found.warning} {self._lasting}".strip()
 
     @property
     def lasting(self) -> bool:
         """Whether the warning matters even while predictions are good."""
-        return self._finding.lasting
+        return bool(self._lasting)
 
     @property
     def trespass(self) -> str:
@@ -168,6 +170,8 @@ class Envelope:
 
     def _note(self, finding: Finding) -> None:
         """The first move shows a flaw best, so a finding gives way only to a weightier one."""
+        if finding.lasting:
+            self._lasting = finding.warning
         if finding.weight >= self._finding.weight:
             self._finding = finding
 
