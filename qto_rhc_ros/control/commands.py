@@ -44,10 +44,10 @@ class Commands:
 
     def reach(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest effort that a command can give each joint."""
-        used, added = self._used, self._added(state)
-        if added is None:
+        used = self._used
+        if self._gravity is None:
             return used.reach_min.copy(), used.reach_max.copy()
-        added = used.gain * added
+        added = used.gain * self._added(state)
         return used.reach_min + np.maximum(added, 0), used.reach_max + np.minimum(added, 0)
 
     def with_drives(self, state: np.ndarray, at: float) -> np.ndarray:
@@ -94,8 +94,8 @@ class Commands:
             most, last = since * self._drives.rate_limit, self._history.last
             command = np.clip(command, last - most, last + most)
         self._beyond, self._ahead = self._ahead, 0.0
-        self._estimator.applied(command.copy(), added, now)
-        return command
+        self._estimator.applied(command, added, now)
+        return command.copy()
 
     def _added(self, state: np.ndarray) -> np.ndarray | None:
         """What the driver adds to a command."""

@@ -43,7 +43,7 @@ class HandOver:
     def is_undone(self, state: np.ndarray) -> bool:
         """Whether the state was thrown well outside B, and outside where the plans meant to go."""
         limit = self._settings.restart_factor * self._excursion
-        return distance(self._config, self._plan, state) > limit
+        return limit < math.inf and distance(self._config, self._plan, state) > limit
 
 
 def distance(config: Config, plan: Plan, state: np.ndarray) -> float:

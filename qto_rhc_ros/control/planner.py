@@ -76,6 +76,7 @@ class Planner:
         self._run, self._jumps = -1, 0
         self._goal = self._configured = optimiser.design.goal[: driven.plant.own_states].tolist()
         self._parameters: np.ndarray | None = None
+        self._numbers: list[float] | None = None
         self._plant = self._designed_for = driven.plant
         self._last: Plan | None = None
         self._time = 0.0  # of the last plan
@@ -152,9 +153,10 @@ class Planner:
 
     def _take_parameters(self, values: np.ndarray | None) -> bool:
         """Whether they differ enough from those of the design to ask for another."""
-        old = self._parameters
-        if values is old or (values is not None and np.array_equal(values, self._plant.values)):
+        # A request from another process brings its own copy.
+        if (numbers := values if values is None else values.tolist()) == self._numbers:
             return False
+        self._numbers = numbers
         plant, own = self._driven.plant, len(self._driven.machine.parameters)
         if values is not None:
             named = dict(zip(plant.parameters, values.tolist(), strict=True))

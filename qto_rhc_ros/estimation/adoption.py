@@ -16,6 +16,7 @@ from qto_rhc_ros.estimation.trust import QUIET
 
 _SIGNIFICANT = 4.0  # standard deviations
 _LEAST_FRICTION = 0.005  # of the effort's limit
+_DOUBTFUL_FRICTION = 0.03  # and this much more may be a flaw of another kind, if there is one
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
 _SLOWLY = 10  # samples
 _URGENCY = 1.6  # a delay counts this much more: to miss one costs more than to assume one
@@ -50,7 +51,9 @@ def adoption(rows: Rows) -> ca.Function:
 
     before = ca.vertcat(memory.friction, memory.learnt)
     limit = (tuning.effort_max - tuning.effort_min) / 2
-    friction = z[at["friction"]] * (z[at["friction"]] > _LEAST_FRICTION * limit)
+    least = (_LEAST_FRICTION + _DOUBTFUL_FRICTION * memory.doubt) * limit
+    friction = z[at["friction"]] * ca.logic_or(z[at["friction"]] > least, memory.friction > 0)
+    friction = ca.fmax(friction, 0)
     differs = _differs(friction - memory.friction, variance[at["friction"]])
     memory.friction = ca.if_else(differs, friction, memory.friction)
     memory.rubbing = ca.mmax(memory.friction)
