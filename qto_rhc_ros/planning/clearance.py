@@ -49,8 +49,8 @@ class Clearance:
             rows[part] = self._rows[:count]
         return rows.reshape(*shape, len(self._names))
 
-    def obstacle(self, plan: Draft) -> str | None:
-        """The name of a row that the plan enters by more than a graze. It may leave one it is in."""
+    def obstacle(self, plan: Draft, grazes: float = 1.0) -> str | None:
+        """The name of a row that the plan enters by more than `grazes`. It may start in one."""
         if not self._names:
             return None
         states, inputs = self._finely(plan)
@@ -58,7 +58,7 @@ class Clearance:
         leaving = np.logical_and.accumulate(rows > 0)
         leaving[-1] = False
         rows[leaving] = -np.inf
-        depth = rows.max(axis=0) - self._grazes(states, inputs, rows.argmax(axis=0))
+        depth = rows.max(axis=0) - grazes * self._grazes(states, inputs, rows.argmax(axis=0))
         return self._names[int(np.argmax(depth))] if depth.max() > 0 else None
 
     def with_margins(self, draft: Draft) -> Draft:
@@ -74,7 +74,7 @@ class Clearance:
         return draft.with_move(margins=self._grazes(states, inputs, closest), sags=sags)
 
     def _grazes(self, states: np.ndarray, inputs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """What each row changes by at its place, for an error of the state that is of no account."""
+        """What each row changes by at its place, for a negligible error of the state."""
         rows = np.arange(len(self._names))
         offsets = np.vstack([np.zeros(len(self._graze)), np.diag(self._graze)])
         around = self.depths(states[places, None] + offsets, inputs[places, None])

@@ -40,7 +40,7 @@ _TIE = 1e-3
 _CLOSE = 1.03  # candidates this close to the best are all solved to the end
 
 _STRONG = 0.7  # of an effort's reach: an arm that needs more to hold a pose may gain by a swing
-_SLOWER = 1.25
+_SLOWER, _SHRUNK = 1.25, 0.75
 _WIDENINGS = 2  # of the margins, for a plan that steps over an obstacle
 _DETOURS, _MOST_DETOURS = 3, 12  # that are compared, and that are tried until one arrives
 
@@ -127,6 +127,9 @@ class Search:
             plan = self._settle(
                 problem, self._draft(timing.driven(path), way[-1], pace), pace, _PATIENT
             )
+            # Smoothing is priced by the draft's duration and travel, which may be far too long.
+            while plan is not None and plan.horizon < _SHRUNK * plan.move.duration:
+                plan = self._settle(problem, self._redraft(plan, pace), pace, _PATIENT)
             if plan is not None and self.arrives(plan):
                 found.append(plan)
             if len(found) == _DETOURS:
@@ -212,11 +215,11 @@ class Search:
         optimiser = self._optimiser
         plan = optimiser.solve(problem, draft, schedule, ceiling)
         for _ in range(_WIDENINGS):
-            if plan is None or optimiser.obstacle(plan) is None:
+            if plan is None or optimiser.clearance.obstacle(plan, grazes=0) is None:
                 break
             needed = optimiser.clearance.with_margins(plan).move.sags
             draft = draft.with_move(sags=np.maximum(2 * draft.move.sags, needed))
-            plan = optimiser.solve(problem, draft, schedule, ceiling)
+            plan = optimiser.solve(problem, draft, schedule, ceiling) or plan
         for _ in range(0 if optimiser.plant.wear is None else _HASTY_RUNGS):
             if plan is None or not optimiser.is_stretched(draft.times[-1], plan):
                 break
