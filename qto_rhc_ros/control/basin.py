@@ -8,6 +8,8 @@ import numpy as np
 from qto_rhc_ros.codegen.calls import bind
 from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.estimation.flow import Flow
+from qto_rhc_ros.plants.constraints import depths
+from qto_rhc_ros.plants.driven import DrivenPlant
 from qto_rhc_ros.plants.plant import Plant
 
 _STRIDE, _STRIDES = 20, 10  # samples between two looks; together several times a typical move
@@ -19,10 +21,13 @@ _GAINED = 0.02  # what may be left of x'Hx in the end, if the state is not in Ω
 class Basin:
     """Runs the law ahead on the model. That is a guide, and no proof."""
 
-    def __init__(self, plant: Plant, flow: Flow, sample_time: float) -> None:
-        """`plant` is the one that plans are made for, and `flow` is the machine's."""
+    def __init__(self, driven: DrivenPlant, flow: Flow, sample_time: float) -> None:
+        """`flow` is the machine's."""
+        plant, self._plant, self._machine = driven.plant, driven.plant, driven.machine
         n, m = len(plant.states), len(plant.inputs)
-        self._plant, self._is_speed = plant, [name.endswith("/velocity") for name in plant.states]
+        # The limiter keeps the speeds, but it changes the way, which matters among obstacles.
+        is_free = self._machine.constraints is None
+        self._excused = [is_free and name.endswith("/velocity") for name in plant.states]
         self._start, self._goal = np.zeros((2, n))
         self._law, self._linear = np.zeros((n + 3, m)), np.zeros((n + m, n))
         self._way = np.zeros((_STRIDE, n))
@@ -31,7 +36,7 @@ class Basin:
         self._verdict, self._age = False, 0
 
     def holds(self, design: GoalDesign, state: np.ndarray) -> bool:
-        """Whether the law brings `state` in, with no position past its limit. Ask once a step."""
+        """Whether the law brings `state` in, clear of limits and obstacles. Ask once a step."""
         self._age -= 1
         if self._age < 0:
             with np.errstate(all="ignore"):
@@ -40,7 +45,7 @@ class Basin:
         return self._verdict
 
     def _try(self, design: GoalDesign, error: np.ndarray) -> bool:
-        plant, H = self._plant, design.riccati
+        plant, H, n = self._plant, design.riccati, self._plant.own_states
         self._goal[:], self._linear[...] = design.goal, design.sampled_flow.T
         share = 1.0 if self._verdict else _TO_BEGIN
         self._law[:-3], self._law[-3] = design.sampled_gain.T, design.effort
@@ -56,7 +61,9 @@ class Basin:
             self._run()
             way, error = self._way + design.goal, self._way[-1]
             kept = (way.min(axis=0) >= plant.state_min) & (way.max(axis=0) <= plant.state_max)
-            if not (kept | self._is_speed)[: plant.own_states].all():  # the limiter keeps speeds
+            if not (kept | self._excused)[:n].all():
+                return False
+            if self._machine.constraints and not (depths(self._machine, way[:, :n]) <= 0).all():
                 return False
         return bool(error @ H @ error < _GAINED * first)
 

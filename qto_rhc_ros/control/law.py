@@ -53,7 +53,7 @@ class ControlLaw:
         self._commands = Commands(driven, config, estimator)
         self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
         self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
-        self._basin = Basin(driven.plant, estimator.flow, config.sample_time)
+        self._basin = Basin(driven, estimator.flow, config.sample_time)
         self._is_slewed = bool(np.isfinite(driven.drives.rate_limit).any())  # not quite as planned
         self._box = driven.config.adaptation.box
         self._run, self._revision, self._held = 0, math.nan, 1.0

@@ -18,6 +18,12 @@ def spring(x, u):
     pull = 63.2 * (x[0] - x[1]) + 0.08 * (x[2] - x[3])
     return ca.vertcat(x[2], x[3], (u[0] - pull) / 0.02, pull / 0.08)
 
+def point(x, u):
+    return ca.vertcat(x[2], x[3], u[0], u[1])
+
+def disc(x):
+    return 0.2**2 - (x[0] - 0.5) ** 2 - (x[1] - 0.48) ** 2
+
 def thrusters(x, u):
     return ca.vertcat(x[1], (u[0] - u[1]) / 15)
 """

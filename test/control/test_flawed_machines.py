@@ -115,6 +115,14 @@ def test_opposed_thrusters_push_against_each_other_at_the_goal(tuned, run_law):
     assert run.efforts.min() >= 0
 
 
+def test_lq_law_does_not_take_over_while_an_obstacle_is_in_its_way(tuned, run_law, tmp_path):
+    given = {"plant.constraints": f"{tmp_path}/models.py:disc", "simulator.lag": 0.04}
+    run, settled, beliefs = run_law(tuned("point", [4, 4], [1, 1, 0, 0], given), 4)
+    assert min(belief.trust for belief in beliefs) < 0.5
+    assert np.linalg.norm(run.errors[:, :2] - [0.5, 0.48], axis=1).min() > 0.19
+    assert settled < 3
+
+
 def test_lost_trust_is_remembered_at_rest_and_for_the_next_move(tuned, run_law):
     config = tuned("joint", [5], [1, 0], FLEX)
     run, _, beliefs = run_law(config, 3, lambda time: [1, 0] if time > 2 else None)
