@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from qto_rhc_ros.codegen.compiled import Progress
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.basin import Basin
+from qto_rhc_ros.control.buzzing import Buzzing
 from qto_rhc_ros.control.commands import Commands
 from qto_rhc_ros.control.goals import Goals
 from qto_rhc_ros.control.limiter import Limiter
@@ -55,6 +56,7 @@ class ControlLaw:
         self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
         self._basin = Basin(driven, estimator.flow, config.sample_time)
         self._is_slewed = bool(np.isfinite(driven.drives.rate_limit).any())  # not quite as planned
+        self._buzzing = Buzzing(driven)
         self._box = driven.config.adaptation.box
         self._run, self._revision, self._held = 0, math.nan, 1.0
         self.reset()
@@ -228,6 +230,10 @@ class ControlLaw:
         command = self._commands.send(effort, state, self.design, now, self._is_plain)
         if command is None:
             return None
+        if self._is_plain:
+            self._buzzing.note(command)
+        elif not is_doubted:
+            self._buzzing.forget()
         self._envelope.sent(command, now)
         self._foreseen, epsilon, rho = None, plan.problem.epsilon, plan.problem.rho
         arrived = epsilon > 0 and self._goals.is_reached(state)
@@ -244,7 +250,7 @@ class ControlLaw:
         return self._driven.plant.difference(state, self.design.goal)
 
     def _regulate(self, state: np.ndarray) -> np.ndarray:
-        inputs = self.design.effort + self.design.sampled_gain @ self._error(state)
+        inputs = self.design.effort + self._buzzing.gain(self.design) @ self._error(state)
         return self._commands.effort_for(inputs, state)
 
     def _in_terminal_set(self, state: np.ndarray) -> bool:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.loops import run_loop
+from benchmarks.peers.classic import SaturatedLq
 from qto_rhc_ros import load_config
 from qto_rhc_ros.planning.search import Search
 
@@ -121,6 +123,13 @@ def test_lq_law_does_not_take_over_while_an_obstacle_is_in_its_way(tuned, run_la
     assert min(belief.trust for belief in beliefs) < 0.5
     assert np.linalg.norm(run.errors[:, :2] - [0.5, 0.48], axis=1).min() > 0.19
     assert settled < 3
+
+
+def test_law_that_buzzes_on_a_springy_joint_is_softened_until_it_rests(tuned, run_law):
+    flaws = {"simulator.flex.frequency": 23, "simulator.flex.damping": 0.03, "simulator.lag": 0.016}
+    config = tuned("joint", [1.5], [0.5, 0], flaws | {"sample_time": 0.02})
+    assert run_loop(config, SaturatedLq(config), 4).effort_rms(since=3) > 0.5 * 1.5
+    assert run_law(config, 4)[0].effort_rms(since=3) < 0.05 * 1.5
 
 
 def test_lost_trust_is_remembered_at_rest_and_for_the_next_move(tuned, run_law):
