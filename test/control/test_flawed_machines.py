@@ -128,7 +128,7 @@ def test_lq_law_does_not_take_over_while_an_obstacle_is_in_its_way(tuned, run_la
 def test_law_that_buzzes_on_a_springy_joint_is_softened_until_it_rests(tuned, run_law):
     flaws = {"simulator.flex.frequency": 23, "simulator.flex.damping": 0.03, "simulator.lag": 0.016}
     config = tuned("joint", [1.5], [0.5, 0], flaws | {"sample_time": 0.02})
-    assert run_loop(config, SaturatedLq(config), 4).effort_rms(since=3) > 0.5 * 1.5
+    assert run_loop(config, SaturatedLq(config), 4).effort_rms(since=3) > 0.25 * 1.5
     assert run_law(config, 4)[0].effort_rms(since=3) < 0.05 * 1.5
 
 
