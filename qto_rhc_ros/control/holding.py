@@ -21,7 +21,7 @@ _LAGS = 3.0  # likewise, lags and delays in it
 _RETURN = 3.0  # the pose comes back this much more slowly than the speed dies: no overshoot
 _DISTRUST = 2.0  # with no trust in the model, the time constant grows by this many of itself
 _STILL = 0.002  # of B. An arm that is let go at this speed drifts by a hundredth of a radian
-_CALM, _LONG_ENOUGH = 3.0, 25.0  # time constants for which it is still, or else merely unsaturated
+_CALM, _LONG_ENOUGH = 3.0, 60.0  # time constants for which it is still, or else merely unsaturated
 _TOPPLED = math.pi / 4  # from its goal: a free joint that is further off is not being balanced
 _BALANCED = 0.01  # of what the actuators can cause: an acceleration that counts as none
 
