@@ -17,6 +17,8 @@
       effort_weights: [150.0]                 # R
     adaptation:
       box: [0.15, 0.1, 2.0, 2.0]              # B: inside these half-widths, ε grows
+    estimator:
+      learn: [arm_inertia, arm_length, length]  # with the motor's gain, these fix the motion
     simulator:
       initial_state: [0.0, 3.141592653589793, 0.0, 0.0]  # hanging at rest
       quantum: [0.003067961575771282, 0.003067961575771282, 0.0, 0.0]  # 2,048 counts a turn

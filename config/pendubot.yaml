@@ -16,5 +16,7 @@
       effort_weights: [2100.0]                # R
     adaptation:
       box: [0.06, 0.06, 0.75, 0.75]           # B: inside these half-widths, ε grows
+    estimator:
+      learn: [mass1, centre2, inertia1, inertia2]  # these stand for any error in the links
     simulator:
       initial_state: [0.0, 0.0, 0.0, 0.0]     # hanging at rest

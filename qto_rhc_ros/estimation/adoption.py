@@ -15,6 +15,7 @@ from qto_rhc_ros.estimation.rows import Rows, clip
 from qto_rhc_ros.estimation.trust import QUIET
 
 _SIGNIFICANT = 4.0  # standard deviations
+_LEARNT = 0.4  # likewise, for a learnt parameter
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _DOUBTFUL_FRICTION = 0.03  # and this much more may be a flaw of another kind, if there is one
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
@@ -35,7 +36,7 @@ def adoption(rows: Rows) -> ca.Function:
     margin = 0.01 * (high - low)
     z[at["load"]] = clip(z[at["load"]], ca.fmin(low + margin, 0), ca.fmax(high - margin, 0))
     memory.z, memory.check = z, ca.norm_1(z)
-    memory.raw = ca.if_else(seen, memory.raw, z[:n])
+    memory.raw = ca.if_else(seen, memory.raw + memory.hiss * (z[:n] - memory.raw), z[:n])
 
     variance, offset = ca.diag(P), offsets(rows, z)
     shares = tuning.shifts.T @ z[at["echoes"]]
@@ -60,7 +61,7 @@ def adoption(rows: Rows) -> ca.Function:
     if rows.unknowns.learnt:
         # The user has said that these are in doubt, so the best guess beats the file's value.
         where = at["learnt"]
-        unsure = ca.fmax(variance[where], _LEAST_CHANGE**2 * tuning.first[where])
+        unsure = ca.fmax(_LEARNT**2 * variance[where], _LEAST_CHANGE**2 * tuning.first[where])
         differs = ca.mmax((z[where] - memory.learnt) ** 2 > unsure)
         memory.learnt = ca.if_else(differs, z[where], memory.learnt)
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)

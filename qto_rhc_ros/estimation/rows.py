@@ -36,7 +36,7 @@ class Rows:
             drag=m, acceleration=(n, len(LOW_PASSES)),
             noise=n, innovation=n, drift=n, count=n, dropped=1,
             misfit=1, quiet=1, doubt=1, echoed=1, unit=n, excitation=1,
-            recent=(n, 2), moments=(n, 3),
+            recent=(n, 2), moments=(n, 3), hiss=n,
         )  # fmt: skip
         self.tuning = Layout(
             enabled=1, eager=1, sample_time=1, delay=1, angles=n, box=n, goal=n,

@@ -27,6 +27,7 @@ _FADING = 30.0  # the misfit falls by e while the effort moves the state by this
 _CHANCE = 3.0  # standard deviations
 _FORGETTING = 0.04  # the weight of the newest miss in the correlations
 _PATTERN = 0.25  # ρ₁² + ρ₂² of the misses is 0.04 for white noise, and at least 0.44 for a sine
+_LOUD = 0.08  # of B: white noise from which even a doubted filter beats the raw sample
 _NOTICEABLE = 0.05  # from here a miss is worth looking for its cause
 
 
@@ -36,7 +37,7 @@ def weigh(
     """Updates the misfit and the trust in `memory`. The filter `expected` this variance.
 
     The filter soon takes a vibration for noise. So a miss also counts, and in full, while the
-    misses follow a pattern.
+    misses follow a pattern. Large ones without a pattern are a sensor's hiss, and no evidence.
     """
     size = clip(miss / memory.unit, -_MOST_AT_ONCE - _HARMLESS, _MOST_AT_ONCE + _HARMLESS)
     for j in range(size.numel()):
@@ -46,10 +47,12 @@ def weigh(
     power, once, twice = ca.horzsplit(memory.moments)
     by_chance = _PATTERN + _CHANCE / (memory.count + 1)
     pattern = clip(((once**2 + twice**2) / (power**2 + 1e-30) - by_chance) / 0.1, 0, 1)
+    is_hiss = (pattern == 0) * (memory.noise > (_LOUD * tuning.box) ** 2) * (memory.count > 10)
+    memory.hiss += seen * _FORGETTING * 2 * (is_hiss - memory.hiss)
     # What the filter did not expect either may be a push.
     no_push = ca.fmin(ca.fabs(miss), _CHANCE * ca.sqrt(expected) + _MOST_AT_ONCE * memory.unit)
     beyond = (no_push - _CHANCE * ca.sqrt(memory.noise)) / memory.unit
-    unexplained = ca.mmax(ca.fmax(pattern * ca.fabs(size), beyond))
+    unexplained = ca.mmax(ca.fmax(pattern * ca.fabs(size), beyond) * (1 - memory.hiss))
     evidence = ca.fmax(unexplained - _HARMLESS, 0)
     memory.quiet = (memory.quiet + 1) * (evidence < _HARMLESS)
     faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
