@@ -18,7 +18,7 @@ from benchmarks.tables import figure, milliseconds, print_hardware, print_table,
 from qto_rhc_ros.config.loading import config_from_parameters
 
 _ARRIVED = 0.01  # every state stays this near its goal
-_DURATION = 4.0  # seconds; the longest of the arm's moves takes half of it
+_DURATION = 2.5  # seconds; over twice the longest of the arm's moves
 
 
 def main() -> None:

@@ -47,7 +47,8 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument(
         "model",
         metavar="MODEL",
-        help="a built-in name, FILE.py:FUNCTION, MODULE:FUNCTION or a URDF",
+        help="a built-in name, FILE.py:FUNCTION, MODULE:FUNCTION, a URDF or xacro file, or the "
+        "topic /robot_description",
     )
     init.add_argument("--out", metavar="FILE.yaml", help="a new file (default: print it)")
 

@@ -17,6 +17,7 @@ from qto_rhc_ros.plants.constraints import obstruction
 from qto_rhc_ros.plants.driven import DrivenPlant, load_driven_plant
 from qto_rhc_ros.plants.names import joint_of
 from qto_rhc_ros.plants.plant import Plant
+from qto_rhc_ros.solver.inverse_dynamics import is_fully_actuated
 
 _LEAST_ALPHA = 1.25  # times T_min: with less, a plan of the shortest horizon needs ρ above 1
 
@@ -81,11 +82,12 @@ def _about_time(review: Review) -> Iterator[str]:
             f"delay = {config.delay:g} is long for the plant's fastest pole, {pace.swing:.3g}/s at "
             f"{fastest}: noise and model error grow that long before any effort answers them."
         )
-    if delta * pace.decay > 8 and machine.mechanism is None:
+    if delta * pace.decay > 8 and not is_fully_actuated(machine):  # An arm is not integrated.
         yield (
             f"sample_time = {delta:g} is long for the plant's stiff pole of -{pace.decay:.3g}/s at "
             f"{_joint_in(machine, A, -pace.decay)}: planning takes many integration steps. Leave "
-            "that fast part out of plant.model."
+            "that fast part out of plant.model, or lock that joint by leaving it out of "
+            "plant.states."
         )
     n, m = len(machine.states), len(machine.inputs)
     if config.min_horizon < delta * n / m:

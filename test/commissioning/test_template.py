@@ -8,9 +8,13 @@ from qto_rhc_ros.cli import main
 from qto_rhc_ros.commissioning.advice import review
 from qto_rhc_ros.commissioning.template import suggest_parameters
 from qto_rhc_ros.config.loading import config_from_parameters
+from qto_rhc_ros.design.pace import pace_at
+from qto_rhc_ros.planning.optimiser import Optimiser
 from qto_rhc_ros.plants.constraints import obstruction
 from qto_rhc_ros.plants.geometry import load_skeleton
 from qto_rhc_ros.plants.loading import load_plant
+from qto_rhc_ros.simulation.closed_loop import simulate
+from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics
 
 LIMIT = '<limit lower="-2" upper="2" velocity="3" effort="500"/>'
 
@@ -159,6 +163,16 @@ def test_seven_joints_with_zero_out_of_range_get_poses_that_can_be_held(init):
         assert (np.minimum(q - low, high - q) > 0.2).all()
         assert (np.abs(plant.mechanism.inverse(q, 0, 0, plant.values).full().T) < efforts).all()
     assert np.abs(config.goal - config.simulator.initial_state).max() > 0.2
+
+
+def test_light_wrist_with_strong_damping_needs_no_shorter_steps_and_settles(init):
+    wrist = joint("b", "a", LIMIT + '<dynamics damping="10"/>', mass=1.3, axis="0 0 1")
+    config, _ = init(joint("a", "world") + wrist)
+    plant = load_plant(config.plant)
+    assert pace_at(plant, config.goal, np.zeros(2)).decay > 15000
+    assert isinstance(Optimiser(config).rule, InverseDynamics)  # which integrates nothing
+    record = simulate(config, 0.6)
+    assert np.abs(record.state[record.time > 0.3] - config.goal)[:, :2].max() < 0.01
 
 
 def test_suggested_poses_are_clear_of_obstacles(init):
