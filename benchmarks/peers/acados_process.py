@@ -36,8 +36,8 @@ def acados_python() -> Path:
     python, complete = folder / "bin" / "python", folder / "complete"
     if not (complete.exists() and python.exists()):
         progress(f"Installing acados into {folder}")
-        _call([_python_3_12(), "-m", "venv", "--clear", folder])
-        _call([python, "-m", "pip", "install", "--quiet", *_REQUIREMENTS])
+        call([_python_3_12(), "-m", "venv", "--clear", folder])
+        call([python, "-m", "pip", "install", "--quiet", *_REQUIREMENTS])
         complete.touch()
     return python
 
@@ -53,7 +53,7 @@ def run_acados(
     folder = folder / f"{example.value}_{method}"
     folder.mkdir(exist_ok=True)
     np.savez(folder / "first.npz", rho=first.rho, **asdict(first.plan))
-    _call([python, "-m", __name__, folder, example.value, method, str(seed)])
+    call([python, "-m", __name__, folder, example.value, method, str(seed)])
     with np.load(folder / "run.npz") as saved:
         times, errors, efforts = saved["times"], saved["errors"], saved["efforts"]
         return Run(times, errors, efforts, saved["seconds"], "", int(saved["failed_solves"]))
@@ -69,7 +69,7 @@ def _python_3_12() -> str:
     raise AcadosUnavailableError("its wheel needs Python 3.12; put python3.12 on the PATH")
 
 
-def _call(command: list[str | Path]) -> None:
+def call(command: list[str | Path]) -> None:
     # A sourced ROS puts packages for another Python on the path.
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parents[2])}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)

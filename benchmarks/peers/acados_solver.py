@@ -6,6 +6,7 @@ import ctypes
 import os
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,30 @@ import numpy as np
 from benchmarks.peers.problem import Grid, Problem
 from benchmarks.shooting import Trajectory
 
-_LONGEST_TAIL = 100.0
-_ITERATION_LIMIT = 2  # The status of a usable answer that has not converged.
+LONGEST_TAIL = 100.0
+USABLE = (0, 2)  # Statuses: converged, or at the limit of iterations.
+
+
+def built_solver(folder: Path, describe: Callable[[Any], None]) -> Any:
+    """Return the solver of the problem that `describe` fills in. It is built in `folder` once."""
+    os.environ.update(
+        ACADOS_SOURCE_DIR=acados.DIR,
+        ACADOS_PYTHON_INTERFACE_PATH=acados.TEMPLATE_DIR,
+        TERA_PATH=acados.TERA_PATH,
+    )
+    for library in ("blasfeo", "hpipm", "qpOASES_e"):  # They are on no search path.
+        ctypes.CDLL(str(Path(acados.LIB_DIR) / f"lib{library}.so"), ctypes.RTLD_GLOBAL)
+    sys.path.append(str(Path(acados.TEMPLATE_DIR).parent))
+    import acados_template
+
+    ocp = acados_template.AcadosOcp()
+    ocp.code_export_directory = str(folder / "code")
+    describe(ocp)
+    description = folder / "problem.json"
+    fresh = not description.exists()
+    return acados_template.AcadosOcpSolver(
+        ocp, str(description), generate=fresh, build=fresh, verbose=False
+    )
 
 
 class AcadosSolver:
@@ -28,26 +51,11 @@ class AcadosSolver:
     """
 
     def __init__(self, problem: Problem, real_time: bool, folder: Path) -> None:
-        os.environ.update(
-            ACADOS_SOURCE_DIR=acados.DIR,
-            ACADOS_PYTHON_INTERFACE_PATH=acados.TEMPLATE_DIR,
-            TERA_PATH=acados.TERA_PATH,
-        )
-        for library in ("blasfeo", "hpipm", "qpOASES_e"):  # They are on no search path.
-            ctypes.CDLL(str(Path(acados.LIB_DIR) / f"lib{library}.so"), ctypes.RTLD_GLOBAL)
-        sys.path.append(str(Path(acados.TEMPLATE_DIR).parent))
-        import acados_template
+        def describe(ocp: Any) -> None:
+            _state_problem(ocp, problem)
+            choose_method(ocp.solver_options, problem.intervals, real_time)
 
-        self._problem = problem
-        ocp = acados_template.AcadosOcp()
-        ocp.code_export_directory = str(folder / "code")
-        _state_problem(ocp, problem)
-        _choose_method(ocp.solver_options, problem, real_time)
-        description = folder / "problem.json"
-        fresh = not description.exists()
-        self._solver = acados_template.AcadosOcpSolver(
-            ocp, str(description), generate=fresh, build=fresh, verbose=False
-        )
+        self._problem, self._solver = problem, built_solver(folder, describe)
 
     def __call__(
         self, state: np.ndarray, grid: Grid, guess: Trajectory, epsilon: float, rho: float
@@ -66,7 +74,7 @@ class AcadosSolver:
         status = solver.solve()
         seconds = time.perf_counter() - began
         points = np.array([solver.get(i, "x") for i in range(count + 1)])
-        if status not in (0, _ITERATION_LIMIT) or not np.isfinite(points).all():
+        if status not in USABLE or not np.isfinite(points).all():
             solver.reset()
             return None, seconds
         efforts = np.array([solver.get(i, "u") for i in range(count)])
@@ -104,16 +112,17 @@ def _state_problem(ocp: Any, problem: Problem) -> None:
     limits.lbx_0, limits.ubx_0 = np.zeros(n), np.zeros(n)
     # At the first node, beside the fixed state, this bound makes HPIPM return NaN.
     limits.idxbx_e = np.array([n])
-    limits.lbx_e, limits.ubx_e = np.array([problem.min_tail]), np.array([_LONGEST_TAIL])
+    limits.lbx_e, limits.ubx_e = np.array([problem.min_tail]), np.array([LONGEST_TAIL])
 
 
-def _choose_method(options: Any, problem: Problem, real_time: bool) -> None:
-    options.tf = float(problem.intervals)  # Unit steps, so that acados leaves the costs unscaled.
+def choose_method(options: Any, intervals: int, real_time: bool) -> None:
+    """Set the options that were the fastest of those tried."""
+    options.tf = float(intervals)  # Unit steps, so that acados leaves the costs unscaled.
     options.integrator_type = "DISCRETE"
     options.nlp_solver_type = "SQP_RTI" if real_time else "SQP"
     options.tol = 1e-4
     options.qp_solver = "PARTIAL_CONDENSING_HPIPM"
-    options.qp_solver_cond_N = problem.intervals // 6
+    options.qp_solver_cond_N = intervals // 6
     options.hpipm_mode = "SPEED"
     options.hessian_approx = "EXACT"  # Which takes the cost's Hessian as given above,
     options.exact_hess_dyn = 0  # and leaves out that of the dynamics.
