@@ -17,6 +17,6 @@
     adaptation:
       box: [0.06, 0.06, 0.75, 0.75]           # B: inside these half-widths, ε grows
     estimator:
-      learn: [mass1, centre2, inertia1, inertia2]  # these stand for any error in the links
+      learn: [mass1, centre2, inertia1, inertia2, damping2]  # any error in the links; the free joint
     simulator:
       initial_state: [0.0, 0.0, 0.0, 0.0]     # hanging at rest

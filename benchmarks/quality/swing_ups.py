@@ -16,7 +16,7 @@ from benchmarks.quality.leaderboard import run
 from benchmarks.tables import figure, print_hardware, print_table, verdict
 from qto_rhc_ros import load_config
 from qto_rhc_ros.commissioning.template import suggest_parameters
-from qto_rhc_ros.config.loading import config_from_parameters
+from qto_rhc_ros.config.loading import config_from_parameters, parse_override
 from qto_rhc_ros.plants.loading import load_plant
 
 _LATEST, _DURATION = 2.5, 4.0
@@ -30,10 +30,11 @@ def main() -> None:
     robots = ["acrobot", "pendubot", "furuta"]
     parser.add_argument("--only", nargs="+", choices=robots, default=robots)
     parser.add_argument("--seeds", type=int, default=50, help="for the Furuta pendulum")
+    parser.add_argument("--set", action="append", default=[], help="NAME=VALUE, given to init")
     given = parser.parse_args()
     print_hardware()
-    if two_links := [robot for robot in given.only if robot != "furuta"]:
-        _print_two_links(two_links)
+    if robots := [robot for robot in given.only if robot != "furuta"]:
+        _print_two_links(robots, dict(map(parse_override, given.set)))
     if "furuta" in given.only:
         _print_furuta(given.seeds)
 
@@ -48,13 +49,15 @@ def two_links(
     r2: float = 0.2557,
     i1: float = 0.03189,
     i2: float = 0.05087,
+    damping: float = 0.0,
 ) -> ca.SX:
-    """The leaderboard's robot as a user might write it, without any friction."""
+    """The leaderboard's robot as a user might write it, without Coulomb friction."""
     c, s = (m2 * 0.2 * r2 * wave(x[1]) for wave in (ca.cos, ca.sin))
     mass = ca.blockcat([[i1 + i2 + m2 * 0.2**2 + 2 * c, i2 + c], [i2 + c, i2]])
     outer = 9.81 * m2 * r2 * ca.sin(x[0] + x[1])
     inner = 9.81 * (m1 + m2) * 0.2 * ca.sin(x[0]) + outer
     net = ca.vertcat(s * x[3] * (2 * x[2] + x[3]) - inner, -s * x[2] ** 2 - outer)
+    net -= damping * x[2:]
     net[int(elbow)] += u[0]
     return ca.vertcat(x[2], x[3], ca.solve(mass, net))
 
@@ -85,7 +88,7 @@ def _flaws() -> dict[str, rules.Trial]:
     }
 
 
-def _print_two_links(robots: list[str]) -> None:
+def _print_two_links(robots: list[str], overrides: dict[str, object]) -> None:
     columns = []
     for robot in robots:
         given = {
@@ -95,10 +98,11 @@ def _print_two_links(robots: list[str]) -> None:
             "plant.effort_max": [rules.LIMIT],
             "goal": [math.pi, 0.0, 0.0, 0.0],
             "sample_time": 0.01,
+            **overrides,
         }
         model = f"{Path(__file__)}:{two_links.__name__}"
         config = config_from_parameters(suggest_parameters(model, given)[0])
-        runs = (run(config, trial, _DURATION, budget=10.0) for trial in _flaws().values())
+        runs = (run(config, trial, _DURATION, budget=5.0) for trial in _flaws().values())
         columns.append([rules.swing_up_time(states) for states, _ in runs])
     rows = [
         [flaw, *map(figure, times), verdict(max(times) <= _LATEST)]
