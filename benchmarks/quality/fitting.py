@@ -151,7 +151,9 @@ def _hour(minutes: float) -> None:
         start = time.monotonic()
         subprocess.run([sys.executable, "-m", "qto_rhc_ros.cli", *command], check=True)
         seconds, size = time.monotonic() - start, path.stat().st_size / 1e6
-    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    memory = usage.ru_maxrss / 1e3
+    print(f"processor time: {usage.ru_utime + usage.ru_stime:.0f} s")
     print(f"{minutes:g} minutes, {size:.0f} MB: fitted in {seconds:.0f} s and {memory:.0f} MB")
 
 

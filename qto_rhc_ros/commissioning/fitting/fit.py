@@ -17,11 +17,11 @@ from qto_rhc_ros.commissioning.fitting.descent import (
     cost,
     descend,
 )
-from qto_rhc_ros.commissioning.fitting.judging import Judgement, judge
+from qto_rhc_ros.commissioning.fitting.judging import Judgement, judge, unexplained
 from qto_rhc_ros.commissioning.fitting.motion import Motion
-from qto_rhc_ros.commissioning.fitting.prediction import Predictor
+from qto_rhc_ros.commissioning.fitting.prediction import LEAST_STEPS, Predictor
 from qto_rhc_ros.commissioning.fitting.unknowns import Unknowns
-from qto_rhc_ros.commissioning.fitting.windows import Span, Windows, moving_spans
+from qto_rhc_ros.commissioning.fitting.windows import Span, Windows, joined, moving_spans
 from qto_rhc_ros.errors import RecordError
 from qto_rhc_ros.records.recording import Recording
 
@@ -31,6 +31,7 @@ _LEAST_AHEAD = 8  # samples
 _HELD_BACK = 4  # one window in so many judges the fit, unless another run does
 _WORK = 40_000  # windows × states × unknowns, which bounds the time and the memory of a step
 _WINDOWS = (60, 400)  # the range of that bound
+_WELL, _FURTHER = 0.05, 4  # with less than this unexplained, so many windows are joined
 _DETERMINED = 10.0  # the data must say this many times more of a value than its doubt does
 _NO_WORSE = 10.0  # of χ², beside 2 % of it, that keeping values at the file's may cost
 _FAR_OFF = 10.0  # a factor
@@ -108,23 +109,31 @@ def fit(
     def report(stage: str) -> Callable[[int], None]:
         return lambda step: progress(f"{stage}: step {step + 1}")
 
-    def start(windows: Windows, values: np.ndarray) -> Trial:
-        return Trial.of(predictor, windows, align(predictor, windows, values).first, values)
-
-    trial = start(windows, unknowns.given)
+    trial = _start(predictor, windows, unknowns.given)
     unknowns = with_doubts(unknowns, trial, windows, ahead)
     trial = descend(predictor, windows, unknowns, trial, unknowns.chosen, report("Fitting"))
     unseen_by = trial.values
-    if not checks:  # a short recording has no part to spare
-        windows, stage = Windows.cut(motions, spans, plant), report("Fitting all of it")
-        trial = descend(
-            predictor, windows, unknowns, start(windows, unseen_by), unknowns.chosen, stage
-        )
+    # A model that predicts well gains from predicting further, which shows what acts slowly.
+    further = _FURTHER if np.nanmax(unexplained(trial, windows)) < _WELL else 1
+    if further > 1 or not checks:  # a short recording has no part to spare
+        finer = 2 if further > 1 and len(spans) < most / 4 else 1  # where there is time for it
+        final = Predictor(plant, unknowns.drives, finer * further * LEAST_STEPS)
+        longer = Windows.cut(motions, joined(spans, further), plant)
+        trial = _start(final, longer, unseen_by)
+        if further > 1 and np.nanmax(unexplained(trial, longer)) > _FURTHER * _WELL:
+            final, longer = (
+                predictor,
+                Windows.cut(motions, spans, plant),
+            )  # as near an unstable pose
+            trial = _start(final, longer, unseen_by)
+        predictor, windows = final, longer
+        trial = descend(predictor, windows, unknowns, trial, unknowns.chosen, report("Refining"))
     trial, free = _keep_undetermined(predictor, windows, unknowns, trial, report("Refitting"))
     free &= np.abs(trial.values - unknowns.given) > 1e-9 * unknowns.doubt  # not held at a bound
     deviations = _deviations(Weights.of(trial, windows).equations(trial), unknowns, free)
     values = np.where(free, [float(f"{value:.6g}") for value in trial.values], unknowns.given)
     progress("Judging the fit")
+    predictor = Predictor(plant, unknowns.drives)
     before = judge(predictor, others, checked, unknowns.given, ahead)
     after = judge(predictor, others, checked, values if checks else unseen_by, ahead)
     seconds = float(np.sum(windows.time[:, -1] - windows.time[:, 0]))
@@ -140,6 +149,10 @@ def time_ahead(motions: Sequence[Motion], unknowns: Unknowns) -> float:
     ahead = max(ahead, _LEAST_AHEAD * max(motion.spacing for motion in motions))
     rounded = (float(f"{k}e{math.floor(math.log10(ahead))}") for k in (1, 2, 3, 5, 10))
     return min(rounded, key=lambda time: abs(math.log(time / ahead)))
+
+
+def _start(predictor: Predictor, windows: Windows, values: np.ndarray) -> Trial:
+    return Trial.of(predictor, windows, align(predictor, windows, values).first, values)
 
 
 def _motion(recording: Recording, unknowns: Unknowns) -> Motion:

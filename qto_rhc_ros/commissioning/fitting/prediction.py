@@ -18,7 +18,7 @@ from qto_rhc_ros.commissioning.fitting.windows import Windows
 from qto_rhc_ros.plants.drives import Drives
 from qto_rhc_ros.plants.plant import Plant
 
-_LEAST_STEPS = 40  # in a window; with so many, their error is below 1e-3 of the motion
+LEAST_STEPS = 40  # in a window; with so many, their error is below 1e-3 of the motion
 _SWEEPS = 6  # over the joints' frictions, which act on each other through the inertia
 _NUDGE = 1e-3  # of a step: the change of the delay and the lags that gives their slopes
 _FAR = 1e9  # a prediction that has diverged stays here
@@ -35,7 +35,7 @@ class Prediction:
 class Predictor:
     """Takes as values the plant's parameters, each input's friction, each lag, and the delay."""
 
-    def __init__(self, plant: Plant, drives: Drives, least_steps: int = _LEAST_STEPS) -> None:
+    def __init__(self, plant: Plant, drives: Drives, least_steps: int = LEAST_STEPS) -> None:
         self.plant, self._least_steps = plant, least_steps
         self._rubbing = np.flatnonzero(drives.speeds >= 0)
         self._speeds = drives.speeds[self._rubbing]

@@ -25,6 +25,7 @@ class Span:
 
     motion: int
     rows: range
+    after_gap: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def moving_spans(
                 piece = motion.state[start : (stop := min(start + count, stretch.stop))]
                 travel = np.nan_to_num(np.fmax.reduce(piece) - np.fmin.reduce(piece))
                 if (travel > least).any():
-                    spans.append(Span(index, range(start, stop, stride)))
+                    spans.append(Span(index, range(start, stop, stride), start == stretch.start))
                     travels.append(travel)
     if len(spans) <= most:
         return spans
@@ -108,6 +109,26 @@ def moving_spans(
     rest = np.sort(order[most // 2 :])
     spread = rest[np.linspace(0, len(rest) - 1, most - most // 2).astype(int)]
     return [spans[index] for index in np.sort(np.r_[order[: most // 2], spread])]
+
+
+def joined(spans: Sequence[Span], most: int) -> list[Span]:
+    """Return `spans` with up to `most` neighbours made one."""
+    runs: list[list[Span]] = []
+    for span in spans:
+        last = runs[-1][-1] if runs and len(runs[-1]) < most else None
+        if (
+            last
+            and (last.motion, last.rows.stop) == (span.motion, span.rows.start)
+            and not span.after_gap
+        ):
+            runs[-1].append(span)
+        else:
+            runs.append([span])
+    return [
+        Span(a.motion, range(a.rows.start, run[-1].rows.stop, a.rows.step))
+        for run in runs
+        for a in run[:1]
+    ]
 
 
 def _first_state(time: np.ndarray, measured: np.ndarray, plant: Plant) -> np.ndarray:

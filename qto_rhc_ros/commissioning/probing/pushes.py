@@ -12,7 +12,6 @@ _TURN_BACK = 0.45  # a push is reversed when the joint is heading past this
 _SPEED_SHARE = 0.4  # or has this share of its speed limit
 _MOVED, _FREE, _WANTED = 0.05, 0.12, 0.3  # in one push: at all, past its friction, and enough
 _FADE = (0.45, 0.75)  # between these, the swing of a joint without a motor fades all pushes out
-_SWING = 1.5  # the pace over the frequency of such a swing
 _FIRST_PUSH = 0.1  # of ω² · room
 _FIRST_NUDGE, _STRONGEST = 0.02, 0.4  # of the spare effort
 _GROWTH = 1.3  # from one push to the next
@@ -62,7 +61,7 @@ class Pushes:
                 self._adapt(j, abs(error[j] - self._from[j]) / tether.room[j], bool(must_turn[j]))
             self._way[j], self._from[j] = -self._way[j], error[j]
             self._until[j] = now + self._random.uniform(*HOLDS)
-        swing = (np.hypot(error, _SWING * speed / tether.pace) / tether.room)[count:].max(initial=0)
+        swing = (np.hypot(error, speed / tether.pace) / tether.room)[count:].max(initial=0)
         ways = self._way * is_on * np.interp(swing, _FADE, (1, 0))
         return np.asarray((tether.pushes * self._push + self._motors * self._nudge) @ ways)
 

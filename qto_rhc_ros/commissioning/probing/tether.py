@@ -79,7 +79,9 @@ def tether_at(
     own, half = pace_at(plant, start, holding), (plant.effort_max - plant.effort_min) / 2
     slowness = config.sample_time + config.delay + np.max(drives.lag + half / drives.rate_limit / 4)
     able = np.sqrt(own.authority[v[:count]] / room[:count]).max()
-    pace = float(min(max(min(able, _FASTEST), _OVER_SWING * own.swing), _PHASE / slowness))
+    # A free joint that only swings needs no hurry, and would need high gains to be hurried.
+    swing = own.swing if count == len(q) else np.linalg.eigvals(A).real.max()
+    pace = float(min(max(min(able, _FASTEST), _OVER_SWING * swing), _PHASE / slowness))
 
     # In units of the room and of 1/ω, with the joints' accelerations as inputs, all weights are 1.
     n, pushes = len(start), np.linalg.pinv(B[v[:count]])
