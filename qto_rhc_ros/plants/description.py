@@ -18,6 +18,7 @@ from qto_rhc_ros.plants.parameters import default_parameters
 from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.python_model import WrongSizeError, trace
 from qto_rhc_ros.plants.python_source import find_function
+from qto_rhc_ros.plants.urdf.controls import unreadable_limits
 from qto_rhc_ros.plants.urdf.document import is_urdf, read_document
 from qto_rhc_ros.plants.urdf.model import urdf_plant
 from qto_rhc_ros.plants.urdf.parameters import DEFAULTS
@@ -140,6 +141,11 @@ def _describe_urdf(
     if not inputs:
         motors, reasons = choose_motors(read_document(path, arguments), robot)
         inputs, findings = [f"{name}/effort" for name in motors], findings + reasons
+    if unreadable := unreadable_limits(read_document(path, arguments)):
+        text = (
+            f"Limits in <ros2_control> that are no numbers are left out: {', '.join(unreadable)}."
+        )
+        findings.append(Finding("plant.model", text, guess=True))
     plant = urdf_plant(robot, states, inputs, {})
     has_efforts = np.isfinite([plant.effort_min, plant.effort_max]).any()
     has_ranges = np.isfinite([plant.state_min, plant.state_max]).any()

@@ -121,6 +121,12 @@ def test_driver_that_takes_no_efforts_is_pointed_out(init):
     assert "no effort command for a" in init(joint("a", "world") + tag)[1]
 
 
+def test_limit_that_is_no_number_is_pointed_out(init):
+    interface = '<command_interface name="effort"><param name="max">{9}</param></command_interface>'
+    tag = f'<ros2_control><joint name="a">{interface}</joint></ros2_control>'
+    assert "left out: a/effort max '{9}'" in init(joint("a", "world") + tag)[1]
+
+
 def test_only_joints_with_a_transmission_have_motors(init):
     assert init(TWO + transmission("a"))[0].plant.inputs == ("a/effort",)
 

@@ -117,6 +117,7 @@ def test_revolute_joint_with_a_range_of_1e5_is_an_angle(section, pole_urdf):
     [
         (commanding("effort", -2, 3), [-1, -3, -2], [2, 3, 3]),
         (commanding("effort", -9, 9), [-1, -3, -4], [2, 3, 4]),
+        (commanding("position", "{-2*pi}", 1), [-1, -3, -4], [1, 3, 4]),
         (commanding("effort", 0, 0), [-1, -3, -4], [2, 3, 4]),
         (commanding("effort", -2, 3, '<limits enable="false"/>'), [-1, -3, -4], [2, 3, 4]),
         (commanding("position", -5, 1) + commanding("velocity", -2, 2), [-1, -2, -4], [1, 2, 4]),
@@ -177,7 +178,6 @@ def test_joint_with_a_range_cannot_be_an_angle(section, pole_urdf):
         ((LIMIT, '<dynamics damping="-1"/>'), "negative damping"),
         ((LIMIT, '<origin rpy="1 0 0" quat_xyzw="0 0 0 1"/>'), "or also an rpy"),
         ((LIMIT, LIMIT + '<safety_controller soft_lower_limit="2"/>'), "no range of position"),
-        (adding(commanding("effort", "-1", "much")), "the max 'much', which is not a number"),
         (("link", "part"), "it has no links"),
         (('"0 1 0"', '"0 0 0"'), "axis of zero length"),
         (('lower="-1"', 'lower="3"'), "has no range"),

@@ -78,6 +78,7 @@ def test_argument_without_a_value_is_named(section, write):
         '<link name="${python.sum(python.range(10**15))}"/>',
     ],
 )
-def test_file_that_expands_without_end_is_refused(section, write, body):
+def test_file_that_expands_without_end_is_refused(section, write, monkeypatch, body):
+    monkeypatch.setattr("qto_rhc_ros.plants.urdf.expansion.CPU_SECONDS", 1)
     with pytest.raises(ModelError, match="expands without end"):
         load_plant(section(write("robot.xacro", body)))

@@ -23,6 +23,17 @@ def transmitted_joints(robot: Element) -> set[str]:
     return {joint.get("name", "") for joint in robot.findall("transmission/joint")}
 
 
+def unreadable_limits(robot: Element) -> list[str]:
+    """Quote each `min` or `max` that is no number. Like ros2_control, we take it as not given."""
+    return [
+        f"{joint.get('name')}/{interface.get('name')} {parameter.get('name')} '{parameter.text}'"
+        for joint in robot.findall("ros2_control/joint")
+        for interface in joint.findall("command_interface")
+        for parameter in interface.findall("param")
+        if parameter.get("name") in ("min", "max") and math.isnan(_number(parameter))
+    ]
+
+
 def strictest_limits(robot: Element, joint: Element) -> Limits:
     """Return a joint's ``<limit>``, narrowed by its soft limits and its command interfaces."""
     name, stated = joint.get("name"), read_limits(joint)
@@ -57,18 +68,13 @@ def _commanded(joint: Element, interface: Element) -> tuple[float, float]:
     switches = (*joint.findall("limits"), *interface.findall("limits"))
     if all(switch.get("enable", "").lower() != "false" for switch in switches):
         for parameter in interface.findall("param"):
-            if (end := parameter.get("name")) in ends:
-                ends[end] = _number(joint, parameter)
+            if (end := parameter.get("name")) in ends and not math.isnan(_number(parameter)):
+                ends[end] = _number(parameter)
     return (ends["min"], ends["max"]) if any(ends.values()) else (-math.inf, math.inf)
 
 
-def _number(joint: Element, parameter: Element) -> float:
+def _number(parameter: Element) -> float:
     try:
-        if not math.isnan(value := float(parameter.text or "")):
-            return value
+        return float(parameter.text or "")
     except ValueError:
-        pass
-    raise ModelError(
-        f"<ros2_control> gives the joint '{joint.get('name')}' the {parameter.get('name')} "
-        f"'{parameter.text or ''}', which is not a number."
-    )
+        return math.nan

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from qto_rhc_ros.errors import ModelError
 from qto_rhc_ros.plants.urdf import xacro_process
 
+CPU_SECONDS = 5  # A six-joint arm with its parameter files takes a tenth of this.
 _LONGEST_WAIT = 60.0  # seconds; for a file that blocks, and so uses no processor time
 # A command reads its model several times. Each entry has the text, its files, and their stamps.
 _expanded: dict[tuple[str | None, ...], tuple[str, list[str], list[object]]] = {}
@@ -29,7 +30,7 @@ def expand(path: str, arguments: Sequence[str]) -> str:
 
 def _run(path: str, arguments: Sequence[str]) -> tuple[str, list[str]]:
     failed = f"xacro cannot expand {path}."
-    command = [sys.executable, xacro_process.__file__, path, *arguments]
+    command = [sys.executable, xacro_process.__file__, str(CPU_SECONDS), path, *arguments]
     try:
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_LONGEST_WAIT
@@ -39,7 +40,7 @@ def _run(path: str, arguments: Sequence[str]) -> tuple[str, list[str]]:
     if done.returncode in (-signal.SIGKILL, -signal.SIGXCPU):
         raise ModelError(
             f"{failed} It expands without end, or for longer than the limit of "
-            f"{xacro_process.CPU_SECONDS} s. Look for a macro that calls itself."
+            f"{CPU_SECONDS} s. Look for a macro that calls itself."
         )
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -1,4 +1,4 @@
-"""Expands one xacro file, as a script: FILE NAME:=VALUE... It prints the result as JSON.
+"""Expands one xacro file, as a script: CPU_SECONDS FILE NAME:=VALUE... It prints JSON.
 
 It runs in a process of its own, because xacro keeps global state and a file may never end.
 """
@@ -15,12 +15,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-CPU_SECONDS = 5  # A six-joint arm with its parameter files takes a tenth of this.
 _MEMORY = 2 * 2**30  # bytes
 _NOT_FOUND = "/package-not-found"  # Only a file that is then opened makes this an error.
 
 
-def main(path: str, *arguments: str) -> dict[str, object]:
+def main(cpu_seconds: str, path: str, *arguments: str) -> dict[str, object]:
     """Return the `urdf` and the `files` that it came from, or an `error`."""
     try:
         import xacro
@@ -32,7 +31,7 @@ def main(path: str, *arguments: str) -> dict[str, object]:
         return str(next(_folders(package, Path(path)), f"{_NOT_FOUND}/{package}"))
 
     substitution_args._eval_find = substitution_args._eval_dict["find"] = find
-    for kind, limit in ((resource.RLIMIT_CPU, CPU_SECONDS), (resource.RLIMIT_AS, _MEMORY)):
+    for kind, limit in ((resource.RLIMIT_CPU, int(cpu_seconds)), (resource.RLIMIT_AS, _MEMORY)):
         with contextlib.suppress(ValueError, OSError):  # a tighter limit is set already
             resource.setrlimit(kind, (limit, limit))
     try:
