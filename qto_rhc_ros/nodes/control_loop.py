@@ -17,7 +17,7 @@ from qto_rhc_ros.errors import RecordError
 from qto_rhc_ros.nodes import messages, topics
 from qto_rhc_ros.nodes.commands import CommandLink
 from qto_rhc_ros.nodes.goal_port import GoalPort
-from qto_rhc_ros.nodes.running import ros_time, steady_timer
+from qto_rhc_ros.nodes.running import SHORT_PERIOD, fast_timer, ros_time, steady_timer
 from qto_rhc_ros.realtime.joints import JointLayout
 from qto_rhc_ros.realtime.mode import Mode
 from qto_rhc_ros.realtime.requests import Requests
@@ -32,7 +32,6 @@ _GUARD_PERIOD = 0.05  # seconds between holding efforts
 _GOAL_PERIOD = 0.008  # seconds between looks for goals
 _BRAKING_LIMIT = 4.5  # wall seconds; `ros2 launch` waits five before it sends a stronger signal
 _SHARED_DEPTH = 16
-_BURST = 0.025  # seconds of short steps between two turns of the executor
 _LINGER = 0.35  # of δ: the most that a short step waits for a plan that is nearly there
 _LOCKSTEP_POLL = 0.002  # wall seconds
 _LOCKSTEP_PATIENCE = 0.2  # wall seconds to wait for a state that may have been dropped
@@ -75,7 +74,6 @@ class ControlLoop:
         self._recorded_at = self._ticked_at = self._plan_sent_at = self._clock_seen = math.nan
         self._guard_told_at = self._goals_taken_at = math.nan
         self._patience_ends = 0.0
-        self._due = time.monotonic()
         self._plans = node.create_publisher(JointTrajectory, "~/plan", topics.reliable())
         self._requests = port.requests = Requests(law, self.supervisor, port.answer)
         self._states = node.create_subscription(
@@ -85,10 +83,10 @@ class ControlLoop:
             self._timer = steady_timer(node, _LOCKSTEP_POLL, self._tick_in_lockstep)
         elif node.get_parameter("use_sim_time").value:
             self._timer = node.create_timer(config.sample_time, self._tick)
-        elif config.sample_time > _BURST / 2:
+        elif config.sample_time > SHORT_PERIOD:
             self._timer = steady_timer(node, config.sample_time, self._tick)
         else:
-            self._timer = steady_timer(node, config.sample_time, self._tick_in_a_burst)
+            self._timer = fast_timer(node, config.sample_time, self._linger_and_tick)
 
     def activate(self) -> None:
         """Take control, afresh."""
@@ -154,18 +152,10 @@ class ControlLoop:
                 return
         self._tick()
 
-    def _tick_in_a_burst(self) -> None:
-        """Take several steps without the executor, whose every turn costs more than a step.
-
-        States are then read once a step however fast they come, and the other callbacks run just
-        after a command, when they can't delay one.
-        """
+    def _linger_and_tick(self, due: float) -> None:
         delta = self._law.config.sample_time
-        for _ in range(round(_BURST / delta)):
-            time.sleep(max(self._due - time.monotonic(), 0.0))
-            self._solver.linger(max(self._due + _LINGER * delta - time.monotonic(), 0.0))
-            self._due += delta * (1 + max(time.monotonic() - self._due, 0.0) // delta)
-            self._tick()
+        self._solver.linger(max(due + _LINGER * delta - time.monotonic(), 0.0))
+        self._tick()
 
     def _command(self) -> Status:
         """Read the states, send an effort, and keep the record and the guard up to date."""

@@ -7,6 +7,7 @@ import gc
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from types import FrameType
 from typing import Any
@@ -19,6 +20,8 @@ from rclpy.signals import SignalHandlerOptions
 from qto_rhc_ros.errors import ConfigError, QtoRhcError
 from qto_rhc_ros.realtime.children import follow_parent
 
+SHORT_PERIOD = 0.0125  # seconds; up to this a `fast_timer` pays
+_BURST = 0.024  # seconds of its calls between two turns of the executor
 _NICENESS = -10
 _WAKE_PERIOD = 0.05  # seconds; Python sees a signal only when the executor's wait returns
 
@@ -50,6 +53,26 @@ class Stop:
 def steady_timer(node: Any, period: float, callback: Callable[[], None]) -> Any:
     """A timer that neither simulated time nor a step of the system clock can stall."""
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def fast_timer(node: Any, period: float, callback: Callable[[float], None]) -> Any:
+    """A steady timer for short periods. ``callback`` gets the monotonic time at which it was due.
+
+    A turn of the executor costs more than a control step, so this calls back several times a turn.
+    The node's other callbacks then run just after one of these calls, when they can't delay it.
+    """
+    due = time.monotonic()
+
+    def burst() -> None:
+        nonlocal due
+        end = time.monotonic() + _BURST
+        while (now := time.monotonic()) < end:
+            time.sleep(max(due - now, 0.0))
+            was_due = due
+            due += period * (1 + max(time.monotonic() - due, 0.0) // period)
+            callback(was_due)
+
+    return steady_timer(node, period, burst)
 
 
 def ros_time(node: Any) -> float:

@@ -16,13 +16,14 @@ from qto_rhc_ros.errors import QtoRhcError, RecordError
 from qto_rhc_ros.nodes import messages, topics
 from qto_rhc_ros.nodes.markers import LiveView
 from qto_rhc_ros.nodes.parameters import read_config
-from qto_rhc_ros.nodes.running import Stop, run_node, steady_timer
+from qto_rhc_ros.nodes.running import SHORT_PERIOD, Stop, fast_timer, run_node, steady_timer
 from qto_rhc_ros.plants.geometry import load_skeleton
 from qto_rhc_ros.realtime.joints import JointLayout
 from qto_rhc_ros.records.record import RecordWriter, Row
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
 _REPEAT_PERIOD = 0.02  # wall seconds; in lockstep a lost message would stall both nodes
+_COMMAND_DEPTH = 100
 _HELD_STEP_PERIOD = 5.0  # wall seconds between steps of the clock while the plant is held
 
 
@@ -45,8 +46,12 @@ class SimulatorNode(Node):
         stop.last_acts.callback(self._close_record)
         self._started_at = None if config.simulator.held else time.monotonic()
         self._commanded_at = math.inf  # the machine's time at the first command
-        self.create_subscription(
-            Float64MultiArray, topics.COMMANDS, self._on_command, topics.reliable()
+        depth = 1 if config.simulator.lockstep else _COMMAND_DEPTH
+        self._commands = self.create_subscription(
+            Float64MultiArray,
+            topics.COMMANDS,
+            lambda each: self._on_command(each),
+            topics.reliable(depth),
         )
         self._states = self.create_publisher(JointState, topics.STATES, topics.reliable())
         if config.simulator.lockstep:
@@ -58,8 +63,10 @@ class SimulatorNode(Node):
             self._held_timer = steady_timer(self, _HELD_STEP_PERIOD, self._step_uncommanded)
             if config.simulator.held and not (config.simulator.dropout or config.dry_run):
                 self._held_timer.cancel()  # a step that crosses the first command would be a gap
+        elif (period := 1 / config.simulator.rate) > SHORT_PERIOD:
+            steady_timer(self, period, self._publish_now)
         else:
-            steady_timer(self, 1 / config.simulator.rate, self._publish_now)
+            fast_timer(self, period, lambda _due: self._publish_now())
 
     def _close_record(self) -> None:
         try:
@@ -68,10 +75,10 @@ class SimulatorNode(Node):
         except RecordError as error:
             self.get_logger().error(str(error))
 
-    def _on_command(self, message: Float64MultiArray) -> None:
+    def _on_command(self, message: Float64MultiArray, age: float = 0.0) -> None:
         lockstep = self._config.simulator.lockstep
         if not lockstep:
-            self._catch_up()
+            self._catch_up(age)
         effort = np.array(message.data)
         try:
             self._machine.command(effort)
@@ -79,7 +86,7 @@ class SimulatorNode(Node):
             self.get_logger().error(f"command ignored: {error}", throttle_duration_sec=1.0)
             return
         if self._started_at is None:
-            self._started_at = time.monotonic()
+            self._started_at = time.monotonic() - age
         self._commanded_at = min(self._commanded_at, self._machine.time)
         if self._record is not None:
             state, nan = np.array(self._machine.state), math.nan
@@ -98,11 +105,15 @@ class SimulatorNode(Node):
         state = self._machine.measure()
         return None if state is None else messages.joint_state(self._layout.pack(state), stamp)
 
-    def _catch_up(self) -> None:
+    def _catch_up(self, age: float = 0.0) -> None:
         if self._started_at is not None:
-            self._advance(time.monotonic() - self._started_at)
+            self._advance(time.monotonic() - age - self._started_at)
 
     def _publish_now(self) -> None:
+        # A real machine obeys a command as it arrives, however late this process gets to run.
+        for command, known in topics.waiting(self._commands):
+            arrived = known["received_timestamp"] or time.time_ns()
+            self._on_command(command, max(time.time_ns() - arrived, 0) / 1e9)
         stamp = self.get_clock().now().to_msg()
         self._catch_up()
         if (message := self._measure(stamp)) is not None:

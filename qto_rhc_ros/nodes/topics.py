@@ -1,5 +1,8 @@
 """The topics that the nodes share."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
@@ -37,9 +40,15 @@ def take_waiting(subscription: Subscription) -> None:
     The executor serves timers first, so a timer that judges freshness would otherwise miss them,
     and after a stall of its own process would blame the sender.
     """
+    for message, _ in waiting(subscription):
+        subscription.callback(message)
+
+
+def waiting(subscription: Subscription) -> Iterator[tuple[Any, Any]]:
+    """Take each message that has already arrived, with what the middleware knows of it."""
     for _ in range(subscription.qos_profile.depth):
         with subscription.handle:
             taken = subscription.handle.take_message(subscription.msg_type, False)
         if taken is None:
             return
-        subscription.callback(taken[0])
+        yield taken

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -64,6 +65,10 @@ class FreezeDetector:
     def observe(self, sample: NDArray[np.float64]) -> None:
         """Note a measurement: a state with NaN for what was not measured."""
         values = sample.tolist()
+        is_usual = not (self._repeating or math.isnan(sum(values)))
+        if is_usual and not any(map(operator.eq, values, self._values)):
+            self._values = values
+            return
         for joint, indices in self._joints.items():
             measured = [index for index in indices if not math.isnan(values[index])]
             if any(values[index] != self._values[index] for index in measured):

@@ -71,6 +71,13 @@ class StateTable:
         if now - self._oldest <= self._timeout and now != self._taken_at:  # time may be paused
             self.repeats.add(self._oldest == self._oldest_taken)
             self._oldest_taken, self._taken_at = self._oldest, now
+        stamp = self._stamps[0]
+        if len(self._unread) == self._stamps.count(stamp) == len(self._stamps):  # the usual case
+            self._unread.clear()
+            if now - stamp > self._timeout:
+                return []
+            self._read_until = max(min(stamp, now), self._read_until)
+            return [(np.array(self._values), self._read_until)]
         samples: dict[float, NDArray[np.float64]] = {}
         for index in self._unread:
             if now - self._stamps[index] > self._timeout:
