@@ -20,6 +20,7 @@ from qto_rhc_ros.realtime.worker_process import WorkerProcess
 _OVERDUE = 1.5  # samples between two calls, from which on the real gap counts
 _LINGER = 0.25  # of δ: the most that a step waits for a plan that is nearly there
 _FIRST_SOLVES = 2  # the second is for a process that was lost
+_FIRST_TICKS = 8  # each but the first follows a solve, or a restart of the process
 
 
 class Controller:
@@ -148,8 +149,9 @@ class _RealTime:
         supervisor = self._supervisor
         supervisor.activate()
         enough = supervisor.counts.failed_solves + _FIRST_SOLVES
-        while supervisor.tick(self._now).mode is Mode.WAITING:
-            if supervisor.counts.failed_solves >= enough:
+        for _ in range(_FIRST_TICKS):
+            mode = supervisor.tick(self._now).mode
+            if mode is not Mode.WAITING or supervisor.counts.failed_solves >= enough:
                 break
             while self._worker.working():
                 self._worker.wait(self._delta)

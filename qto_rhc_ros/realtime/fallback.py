@@ -12,6 +12,9 @@ from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.errors import ConfigError
 from qto_rhc_ros.estimation.estimator import Estimate
 
+_RECENT = 25  # samples over which commands and states are averaged
+_STANDING = 0.2  # of B: a state that is so near its recent mean stands still
+
 
 class Fallback:
     """The efforts of ``safety.stop``, and of a stop that was asked for.
@@ -50,6 +53,7 @@ class Fallback:
         """Forget the pose and a wiring fault."""
         self.miswired = False
         self._still: NDArray[np.float64] | None = None
+        self._newest = self._mean = np.zeros(0)  # a measured state, followed by its command
         self.holder.begin()
 
     @property
@@ -61,11 +65,27 @@ class Fallback:
         """The effort that brakes and holds. It needs good states."""
         return self.holder.command(self._estimate_at(now), self._law.belief)
 
+    def note_command(self, command: NDArray[np.float64], measured: NDArray[np.float64]) -> None:
+        """Take a command that was made with feedback, and the newest measurement."""
+        self._newest = np.concatenate([measured, command])
+        if not len(self._mean):
+            self._mean = self._newest
+        self._mean = self._mean + (self._newest - self._mean) / _RECENT
+
     def note_pose(self, now: float, estimate: Estimate | None = None) -> None:
-        """Work out the constant effort that holds the present pose, or that of ``estimate``."""
-        if self.holds:
-            estimate = estimate or self._estimate_at(now)
-            self._still = self.holder.still_command(estimate, self._law.belief)
+        """Work out the constant effort that holds the present pose, or that of ``estimate``.
+
+        As far as the model is distrusted, a machine that stands gets what has kept it standing.
+        """
+        if not self.holds:
+            return
+        belief, box = self._law.belief, self._law.config.adaptation.box
+        still = self.holder.still_command(estimate or self._estimate_at(now), belief)
+        if estimate is None and len(self._mean):
+            moved = np.abs(self._newest - self._mean)[: len(box)]
+            if not (moved > _STANDING * box).any():
+                still = still + (1 - belief.trust) * (self._mean[len(box) :] - still)
+        self._still = np.clip(still, self._law.plant.effort_min, self._law.plant.effort_max)
 
     @property
     def constant(self) -> NDArray[np.float64]:

@@ -241,6 +241,8 @@ class Supervisor:
             self._send(step.effort)
         self.step, self._last_effort = step, step.effort
         self._fallback.holder.begin()
+        if self._fallback.holds:
+            self._fallback.note_command(step.effort, self.states.newest())
         samples = gap / self._config.sample_time if self.controlling else 1.0
         # A law that distrusts its model takes the LQ law, though its plans come in time.
         in_time = now - self.solves.planned_at < self._config.sample_time / 2
@@ -259,6 +261,7 @@ class Supervisor:
         fallback, mode = self._fallback, self.status.mode
         if self._has_feedback:
             effort = fallback.paced(fallback.feedback(now), self._last_effort)
+            fallback.note_command(effort, self.states.newest())
         elif fallback.knows_pose and not fallback.miswired:
             effort = fallback.paced(fallback.constant, self._last_effort)
         elif mode is Mode.FAULT or (self._last_effort is not None and not fallback.holds):

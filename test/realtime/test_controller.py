@@ -87,7 +87,8 @@ def test_when_every_later_solve_fails_the_first_plan_and_lq_still_get_it_up(monk
     assert run_loop(config, law, 18).time_to_settle(0.05) < 15
     assert list(dict.fromkeys(step.source for step in steps)) == list(Source)
     with pytest.raises(PlanningError, match="no"):
-        controller.step([2, 0])
+        for _ in range(5):  # a jump that lasts is no wild sample
+            controller.step([2, 0])
 
 
 def test_failed_solve_is_no_guess_for_the_next(controller, monkeypatch):

@@ -1,5 +1,6 @@
 """`safety.stop: hold`: an arm under gravity is braked and held, whatever ends its control."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from benchmarks.examples import Example
 from qto_rhc_ros import load_config
 from qto_rhc_ros.errors import ConfigError, MachineError
+from qto_rhc_ros.estimation.belief import Belief
 from qto_rhc_ros.plants.loading import load_plant
 from qto_rhc_ros.realtime.fallback import Fallback
 from qto_rhc_ros.realtime.mode import Mode
@@ -100,6 +102,16 @@ def test_arm_is_held_while_a_first_plan_is_searched_and_after_a_new_activation(m
     loop.solver.hanging = False
     loop.run(1.5)
     assert loop.error() < 0.01
+
+
+def test_arm_whose_model_is_distrusted_is_left_with_what_kept_it_standing(make_arm, monkeypatch):
+    loop = make_arm(RAISED)
+    loop.run(0.5)
+    misled = replace(loop.law.estimate, load=np.array([4.0, 1.0]))
+    monkeypatch.setattr(type(loop.law), "estimate", misled)
+    assert loop.supervisor.parting_effort()[0] == pytest.approx(loop.sent[-1][0] - 4, abs=0.05)
+    monkeypatch.setattr(type(loop.law), "belief", Belief(trust=0.0))
+    assert loop.supervisor.parting_effort() == pytest.approx(loop.sent[-1], abs=0.01)
 
 
 def test_joint_brakes_harder_where_it_would_pass_its_limit(make_arm):
