@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qto_rhc_ros.commissioning.advice import review
+from qto_rhc_ros.commissioning.learning import worth_learning
 from qto_rhc_ros.commissioning.poses import choose_goal, choose_start
 from qto_rhc_ros.commissioning.suggestion import (
     SHORTEST_SAMPLE,
@@ -28,6 +29,7 @@ from qto_rhc_ros.plants.plant import Plant
 
 _PREFIX = "plant.parameters."
 _START = "simulator.initial_state"
+_ESTIMATOR = ("estimator.learn", "estimator.enabled")
 _WEIGHTS = ("cost.state_weights", "cost.effort_weights")
 _UNKNOWN = 1e15  # stands for an effort limit that is not known yet; a configuration needs a number
 
@@ -78,6 +80,10 @@ def suggest_parameters(
         findings.append(Finding("safety.stop", text))
     if plant.friction is not None and plant.friction.any() and "drive.friction" not in given:
         suggested["drive.friction"] = plant.friction
+    if given.keys().isdisjoint(_ESTIMATOR) and (names := worth_learning(model, plant, goal)):
+        suggested["estimator.learn"] = names
+        text = "A joint without a motor forgives no error in the model, so these are learnt."
+        findings.append(Finding("estimator.learn", text))
     parameters = values | suggested | given
     if given.keys().isdisjoint(_WEIGHTS):
         with contextlib.suppress(DesignError):  # A goal that fails is for the caller to report.

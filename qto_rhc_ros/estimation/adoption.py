@@ -64,6 +64,8 @@ def adoption(rows: Rows) -> ca.Function:
         unsure = ca.fmax(_LEARNT**2 * variance[where], _LEAST_CHANGE**2 * tuning.first[where])
         differs = ca.mmax((z[where] - memory.learnt) ** 2 > unsure)
         memory.learnt = ca.if_else(differs, z[where], memory.learnt)
+        # A weak motor and a heavy link may stand in for each other, so they are taken together.
+        memory.gain = ca.if_else(differs, z[at["gain"]], memory.gain)
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)
 
     given, spread = _given_flaws(rows, memory, tuning, P)
@@ -122,6 +124,7 @@ def _adopt_drives(
         adopt = ca.logic_or(adopt, _differs(shift, unsure))
     # A model that does not predict the machine may have taken anything for a strong motor.
     believed = ca.fmin(gain, 1 + memory.trust * (gain - 1))
+    believed = gain if rows.unknowns.learnt else believed
     memory.load = ca.if_else(adopt, load + (gain - believed) * holding, memory.load)
     memory.gain = ca.if_else(adopt, believed, memory.gain)
     # Near the goal, the load in use makes the holding effort right, so no offset remains.
