@@ -46,7 +46,7 @@ class Cell:
     def until_at_goal(self) -> None:
         """Wait until the controller has been holding its goal for a few reports."""
         self.rig.until_reports(2)
-        self.rig.until(lambda: all(each["mode"] == "holding" for each in self.rig.reports[-4:]))
+        self.rig.until(lambda: all(each["epsilon"] == "1" for each in self.rig.reports[-4:]))
 
     def sag(self, event: Callable[[], object], seconds: float = 1.0) -> float:
         """The furthest that a joint gets from where it was, until ``seconds`` after the event."""

@@ -83,13 +83,13 @@ def test_deactivation_stale_states_and_the_guard_all_leave_the_holding_effort(ri
     config = patient({**given, "safety.stop": "hold"})
     guard, controller = rig.start("guard", config), rig.start_controller(config)
     simulator = rig.start("simulator", config)
-    rig.until(lambda: rig.report["mode"] == "holding" and "now guards" in guard.stderr.read_text())
+    rig.until(lambda: rig.report["epsilon"] == "1" and "now guards" in guard.stderr.read_text())
 
     assert rig.transition("deactivate")
     rig.until(lambda: len({command.effort for command in rig.commands[-3:]}) == 1)
     assert rig.commands[-1].effort == holding
     assert rig.transition("activate")
-    rig.until(lambda: rig.report["mode"] == "holding")
+    rig.until(lambda: rig.report["epsilon"] == "1")
     simulator.process.terminate()
     rig.until(lambda: "stale" in rig.report["message"])
     assert rig.commands[-1].effort == holding

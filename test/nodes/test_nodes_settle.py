@@ -53,7 +53,8 @@ def test_foreign_plant_with_split_joints_and_zero_stamps_settles(rig, patient):
     rig.ignore_commands()
     rig.start_controller(patient(example=Example.CART))
     plant = rig.run("benchmarks.ros.plant", "cart_pendulum", "--split", "--zero-stamps")
-    rig.until(lambda: rig.report["mode"] == "holding" and abs(plant.table()[-1, 3:]).max() < 0.05)
+    # Without stamps, a busy computer's jitter looks like a poor model, and the LQ law may finish.
+    rig.until(lambda: rig.report.get("epsilon") == "1" and abs(plant.table()[-1, 3:]).max() < 0.05)
     assert rig.report["faults"] == "0"
 
 
