@@ -17,6 +17,7 @@ from qto_rhc_ros.solver.workspace import MOST_INTERVALS
 _LONGEST_HEAD = 12  # intervals
 _FEWEST_IN_TAIL = 8  # where each can still last δ
 _MOST_IN_TAIL = 1000  # however far the horizon grows
+_G=1
 _SLIVER = 0.2  # of δ; a break point this close to the head is dropped
 
 
@@ -36,7 +37,7 @@ class Grid:
         """A grid up to `horizon`, whose tail has equal intervals of about `interval`."""
         tail = max(horizon - self.head_end, self.shortest_tail)
         count = math.ceil(tail / max(interval, self.sample_time) - _SLIVER)
-        points = np.linspace(0, tail, max(count, 1) + 1)[1:] + self.head_end
+        points = tail * np.linspace(0, 1, max(count, 1) + 1)[1:] ** _G + self.head_end
         return np.concatenate([self._head_times, points])
 
 

@@ -10,6 +10,7 @@ from qto_rhc_ros.codegen.layout import Record, congruence, symmetric
 from qto_rhc_ros.solver.transcription import Transcription
 
 _KEEP = 0.005  # a step leaves at least this share of each gap and multiplier
+_TOUCHING, _GROWTH = 1e-3, 10.0  # a gap, in its unit; and the growth of a multiplier in one step
 
 
 def riccati_kernels(form: Transcription, record: Record) -> list[ca.Function]:
@@ -105,6 +106,9 @@ def _forward(form: Transcription, record: Record) -> ca.Function:
     limit = force + stiffness * (model.on_end @ after[:n] + model.on_points @ (model.points @ de))
     rest, new_rest = p.price - form.elastic(node.limit), p.price - form.elastic(limit)
     dgap = (mu - node.gap * limit) * (1 / node.limit)
+    # A side that stays active while its multiplier grows would overshoot by next to nothing.
+    stays = (node.gap < _TOUCHING * p.unit) * (limit > node.limit) * (limit < _GROWTH * node.limit)
+    dgap = ca.fmax(dgap, ca.if_else(stays, mu / ca.fmax(limit, node.limit) / 2 - node.gap, dgap))
     dexcess = (mu - node.excess * new_rest) * (1 / rest)
 
     shrink = -ca.mmin(ca.vertcat(dgap / node.gap, dexcess / node.excess)) / (1 - _KEEP)
