@@ -8,6 +8,7 @@ file is the other end.
 
 from __future__ import annotations
 
+import itertools
 import pickle
 import sys
 import time
@@ -26,7 +27,7 @@ from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.planning.smoothing import smoothing
 from qto_rhc_ros.plants.plant import Plant
 
-_INTERVALS = 22  # As many as our first plans have.
+_INTERVALS = 17  # As many as our first plans have.
 
 
 def time_iterations(
@@ -40,7 +41,7 @@ def time_iterations(
     problem, steps = Problem(config_from_parameters(parameters), _INTERVALS), []
     n, config = len(plant.states), problem.config
     for plans in moves:
-        for last, plan in zip(plans[:-1], plans[1:], strict=True):
+        for last, plan in itertools.pairwise(plans):
             path = Trajectory(last.times, last.states, last.efforts)
             grid, guess = problem.regrid(path, config.sample_time)
             calm, gentleness = smoothing(plant, plan.move, is_arm=True)

@@ -46,7 +46,7 @@ def _in_pieces(function: re.Match[str]) -> str:
     times as fast for a six-joint arm, and runs a tenth slower.
     """
     declarations, body = function.groups()
-    if body.count("\n") < _LONG:
+    if not _LONG < body.count("\n") == body.count(";\n"):  # only a plain list of statements
         return function[0]
     size = 1 + max(map(int, re.findall(r"\ba(\d+)", declarations)))
     lines = re.sub(r"\ba0*(\d+)\b", r"a[\1]", body).splitlines(keepends=True)
