@@ -27,6 +27,8 @@ _UNLEARNT_EFFORT_NOISE = 0.07  # where no load is learnt, this has to cover it
 _NOTABLE = 0.05  # of B: a smaller offset is not worth a mention
 _UNSEEN = 3.0  # of B: the spread of a state that has not been measured
 _LONGEST_GAP = 200  # samples without a state, after which the filter starts again
+_EVEN, _MOST_JITTER = 1e-4, 0.6  # of δ
+_LEAST_JITTER, _JITTER_FADING = 1e-3, 0.99  # seconds; and what is left of it after a command
 _INSTANT = 1e-6  # of δ
 
 
@@ -95,6 +97,7 @@ class Estimator:
         self.used = _Views(self._memory, rows)
         self._head = self._memory[: rows.memory["z"].start]
         self._state, self._eager = self.used.z[:n], rows.tuning["eager"].start
+        self._jitter = 0.0
         self._tune(config, hold, limit)
         self.reset()
 
@@ -194,6 +197,11 @@ class Estimator:
         """Notes a command that is sent now, and what the driver adds to it."""
         if not self.history:
             self.time = max(self.time, now)  # it was held until now
+        elif (uneven := abs(now - self.history.last_time - self._delta)) > _EVEN * self._delta:
+            # A computer that sends unevenly also delivers unevenly, which no stamp shows.
+            self._jitter = max(_JITTER_FADING * self._jitter, _LEAST_JITTER, 2 * uneven)
+            self._jitter = min(self._jitter, _MOST_JITTER * self._delta)
+            self._tuning[self._rows.tuning["jitter"]] = self._jitter
         self.history.note(command, added, now)
 
     def observe(self, values: np.ndarray, time: float) -> None:

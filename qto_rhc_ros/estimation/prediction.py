@@ -119,33 +119,50 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     reach = ca.fabs(B) @ (tuning.effort_max - tuning.effort_min) / 2
     memory.unit = ca.fmax(_FINEST * tuning.box, reach * tuning.sample_time / h)
     memory.excitation += ca.mmax(ca.fabs(B @ (posed.u - tuning.hold)) / memory.unit)
+    switch = ca.fabs(B @ commands[:, 1 + ECHOES.index(1)])
+    memory.slack = tuning.jitter / h * (ca.fabs(end - x) + switch)
     memory.z, walk = ca.vertcat(end, z[n:]), h * tuning.walk
-    # A delay that goes on missing was something else, and to make up for it would do harm.
-    share = ca.norm_2(memory.innovation / memory.unit) / (memory.echoed + 1e-9)
-    is_poor = (share > _POOR) * (share < 1 / _POOR**2)
-    forgotten = _FORGOTTEN * is_poor * (memory.quiet == 0) * (memory.doubt > 0.7)
-    memory.echoed = ca.norm_2(F[:, at["echoes"]] @ z[at["echoes"]] / memory.unit)
-    memory.z[at["echoes"]] *= 1 - forgotten
-    memory.delay -= forgotten * (memory.delay - tuning.delay)
-    walk[at["echoes"]] += forgotten**2 * tuning.first[at["echoes"]]
-    # A drive that differs from its model shows it just after a change of its command. Doubting
-    # those samples keeps the filter from taking a lag or a vibration for a gain or a load.
-    memory.doubt += (clip(2 * memory.misfit - 1, 0, 1) - memory.doubt) / _GRACE
-    doubt = memory.doubt**2
-    changes = ca.sum2(commands[:, 1:] ** 2) * (_UNSETTLED * doubt) ** 2
-    noise = B @ ca.diag(tuning.effort_noise / h + changes) @ B.T
-    # Wrong masses and lengths show in proportion to the forces at work, and are no offset.
-    driven = B @ (posed.u - tuning.hold)
-    for speed in rows.velocity_of.values():
-        noise[speed, speed] += (_INEXACT * doubt) ** 2 * (
-            driven[speed] ** 2 + (end - x - driven)[speed] ** 2
-        )
+    walk[at["echoes"]] += _forget_delay(rows, memory, tuning, F[:, at["echoes"]])
+    noise = B @ ca.diag(tuning.effort_noise / h) @ B.T + ca.diag((memory.slack / 2) ** 2)
+    noise += _doubt(rows, memory, B, commands[:, 1:], B @ (posed.u - tuning.hold), end - x)
     results = [rows.memory.pack(**vars(memory)), F, noise, walk]
     return ca.Function(
         "transition",
         [row, tuning_row, point_row, commands, free, J],
         [ca.densify(result) for result in ca.cse(results)],
     )
+
+
+def _forget_delay(
+    rows: Rows, memory: SimpleNamespace, tuning: SimpleNamespace, slopes: ca.SX
+) -> ca.SX:
+    """Lets go of a delay that goes on missing, and gives the variance that its echoes regain.
+
+    It was something else, such as a rate limit, and to make up for it would do harm.
+    """
+    echoes = rows.at["echoes"]
+    share = ca.norm_2(memory.innovation / memory.unit) / (memory.echoed + 1e-9)
+    is_poor = (share > _POOR) * (share < 1 / _POOR**2)
+    forgotten = _FORGOTTEN * is_poor * (memory.quiet == 0) * (memory.doubt > 0.7)
+    memory.echoed = ca.norm_2(slopes @ memory.z[echoes] / memory.unit)
+    memory.z[echoes] *= 1 - forgotten
+    memory.delay -= forgotten * (memory.delay - tuning.delay)
+    return forgotten**2 * tuning.first[echoes]
+
+
+def _doubt(
+    rows: Rows, memory: SimpleNamespace, B: ca.SX, changes: ca.SX, driven: ca.SX, moved: ca.SX
+) -> ca.SX:
+    """The noise that a lasting misfit adds, so that the filter does not explain it wrongly.
+
+    A drive's flaw shows just after its command `changes`, and is no gain or load. Wrong masses
+    and lengths show in proportion to the forces at work, and are no offset.
+    """
+    memory.doubt += (clip(2 * memory.misfit - 1, 0, 1) - memory.doubt) / _GRACE
+    noise = B @ ca.diag(_UNSETTLED**2 * ca.sum2(changes**2)) @ B.T
+    for speed in rows.velocity_of.values():
+        noise[speed, speed] += _INEXACT**2 * (driven[speed] ** 2 + (moved - driven)[speed] ** 2)
+    return memory.doubt**4 * noise
 
 
 def _friction(

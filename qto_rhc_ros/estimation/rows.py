@@ -35,11 +35,11 @@ class Rows:
             reach_min=m, reach_max=m, bias=m,
             drag=m, acceleration=(n, len(LOW_PASSES)),
             noise=n, innovation=n, drift=n, count=n, dropped=1,
-            misfit=1, quiet=1, doubt=1, echoed=1, unit=n, excitation=1,
+            misfit=1, quiet=1, doubt=1, echoed=1, unit=n, excitation=1, slack=n,
             recent=(n, 2), moments=(n, 3), hiss=n,
         )  # fmt: skip
         self.tuning = Layout(
-            enabled=1, eager=1, sample_time=1, delay=1, angles=n, box=n, goal=n,
+            enabled=1, eager=1, jitter=1, sample_time=1, delay=1, angles=n, box=n, goal=n,
             effort_min=m, effort_max=m, hold=m, parameters=parameters,
             first=at.size, walk=at.size, renewed=at.size, low=at.size, high=at.size,
             effort_noise=m, shifts=len(ECHOES),

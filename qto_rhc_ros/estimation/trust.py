@@ -1,9 +1,8 @@
 """How far the model can be trusted, from how well it predicts each sample.
 
 What noise can't explain of each miss is added up as the misfit. Its unit is what full effort does
-in one sample, or a share of B if that is more. The misfit fades
-as the actuators drive the machine, and not with time: rest proves nothing, so what one move has
-shown is still known at the next.
+in one sample, or a share of B if that is more. The misfit fades as the actuators drive the machine.
+Rest proves nothing, so a flaw that one move has shown is still known at the next.
 """
 
 from __future__ import annotations
@@ -24,6 +23,7 @@ _POOR = 0.8  # from this misfit on, plans keep a reserve all the way, in four st
 _MOST_CAUTION = 0.4  # as a share of the effort
 _WORST = 2.0  # the misfit goes no higher, so that trust can be earned again in a few moves
 _FADING = 30.0  # the misfit falls by e while the effort moves the state by this many units
+_SLIGHT, _PARDON = 0.8, 200  # a misfit that one glitch can give also fades, in so many samples
 _CHANCE = 3.0  # standard deviations
 _FORGETTING = 0.04  # the weight of the newest miss in the correlations
 _PATTERN = 0.25  # ρ₁² + ρ₂² of the misses is 0.04 for white noise, and at least 0.44 for a sine
@@ -39,6 +39,7 @@ def weigh(
     The filter soon takes a vibration for noise. So a miss also counts, and in full, while the
     misses follow a pattern. Large ones without a pattern are a sensor's hiss, and no evidence.
     """
+    miss -= clip(miss, -memory.slack, memory.slack)  # what an uneven clock can explain
     size = clip(miss / memory.unit, -_MOST_AT_ONCE - _HARMLESS, _MOST_AT_ONCE + _HARMLESS)
     for j in range(size.numel()):
         three = ca.horzcat(size[j], memory.recent[j, :])
@@ -55,7 +56,8 @@ def weigh(
     unexplained = ca.mmax(ca.fmax(pattern * ca.fabs(size), beyond) * (1 - memory.hiss))
     evidence = ca.fmax(unexplained - _HARMLESS, 0)
     memory.quiet = (memory.quiet + 1) * (evidence < _HARMLESS)
-    faded = memory.misfit * ca.exp(-memory.excitation / _FADING)
+    pardoned = (memory.quiet > QUIET) * (memory.misfit < _SLIGHT) / _PARDON
+    faded = memory.misfit * ca.exp(-memory.excitation / _FADING - pardoned)
     memory.misfit, memory.excitation = ca.fmin(faded + evidence, _WORST), 0
     doubt = clip((memory.misfit - _TRUSTED) / (_DISTRUSTED - _TRUSTED), 0, 1)
     memory.caution = (

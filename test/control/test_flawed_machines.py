@@ -6,7 +6,9 @@ import pytest
 from benchmarks.loops import run_loop
 from benchmarks.peers.classic import SaturatedLq
 from qto_rhc_ros import load_config
+from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.planning.search import Search
+from qto_rhc_ros.simulation.machine import SimulatedMachine
 
 FLEX = {"simulator.flex.frequency": 10, "simulator.flex.damping": 0.04}
 HEAVY = {"plant.parameters.inertia": 1.5}
@@ -130,6 +132,22 @@ def test_law_that_buzzes_on_a_springy_joint_is_softened_until_it_rests(tuned, ru
     config = tuned("joint", [1.5], [0.5, 0], flaws | {"sample_time": 0.02})
     assert run_loop(config, SaturatedLq(config), 4).effort_rms(since=3) > 0.25 * 1.5
     assert run_law(config, 4)[0].effort_rms(since=3) < 0.05 * 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_uneven_clock_and_transport_cost_no_trust(seed):
+    config, random = load_config("two_link_arm"), np.random.default_rng(seed)
+    law, machine, trusts = ControlLaw(config), SimulatedMachine(config), []
+    for now in 0.01 * np.arange(130) + random.exponential(5e-4, 130):
+        machine.advance(now)
+        law.observe(machine.measure(), now + random.normal(0, 2e-4))
+        law.accept(law.planner.solve(law.request(now)))
+        effort = law.command(now).effort
+        machine.advance(now + random.exponential(1e-3))
+        machine.command(effort)
+        trusts.append(law.belief.trust)
+    assert min(trusts) > 0.5
+    assert machine.state == pytest.approx(config.goal, abs=0.02)
 
 
 def test_lost_trust_is_remembered_at_rest_and_for_the_next_move(tuned, run_law):
