@@ -1,12 +1,12 @@
-"""Step time against the number of intervals, where a step's time goes, and the search."""
+"""Solve time against the number of intervals, where a step's time goes, and the search."""
 
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from qto_rhc_ros import load_config
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.law import ControlLaw
 from qto_rhc_ros.planning.drafts import onto_grid, path_of
-from qto_rhc_ros.solver.newton import TOLERANCE, Schedule
-from qto_rhc_ros.solver.workspace import run
+from qto_rhc_ros.planning.optimiser import Optimiser
+from qto_rhc_ros.planning.problem import Problem
+from qto_rhc_ros.planning.search import Search
 
 _FACTORS = (1, 2, 4, 7, 10)
-_STEPS = 60
+_STEPS, _FINE_SAMPLE = 60, 0.01  # No interval of a grid is shorter than the sample time.
 _SEARCHED = ("pendulum", "cart_pole", "two_link_arm")
 
 
@@ -32,25 +33,16 @@ def main() -> None:
     seeds = range(parser.parse_args().seeds)
     print_hardware()
 
-    steps: dict[int, list[tuple[float, int]]] = {factor: [] for factor in _FACTORS}
-    for seed in seeds:
-        for factor in _FACTORS:
-            steps[factor] += _steps_on_a_finer_grid(Example.PENDULUM.noisy(seed, True), factor)
-    medians = np.array([np.median(steps[factor], axis=0) for factor in _FACTORS])
-    rows = [
-        [figure(count, 0), milliseconds(seconds), *(figure(r, 1) for r in ratios[::-1])]
-        for (seconds, count), ratios in zip(medians, medians / medians[0], strict=True)
-    ]
-    header = ["intervals", "median step (ms)", "intervals / usual", "time / usual"]
-    print_table(f"The pendulum's first {_STEPS} steps on finer grids", header, rows)
+    timed = np.array([_solves_on_a_finer_grid(factor) for factor in _FACTORS])
+    rows = [[figure(count, 0), figure(1e6 * seconds, 0)] for seconds, count in timed]
+    header = ["intervals", "median solve (µs)"]
+    print_table(f"The pendulum's first {_STEPS} solves on finer grids", header, rows)
 
     rows = []
     for example in Example:
         parts = np.vstack([_parts(example.noisy(seed, True), example.duration) for seed in seeds])
-        shares = parts[:, :-1].sum(axis=0) / parts[:, :-1].sum()
-        rows.append([example.value, *(f"{s:.0%}" for s in shares), figure(parts[:, -1].mean(), 1)])
-    header = ["", "estimate", "compiled iterations", "Python around them", "effort", "iterations"]
-    print_table("Shares of the mean step", header, rows)
+        rows.append([example.value, *(figure(1e6 * part, 0) for part in np.median(parts, axis=0))])
+    print_table("The median parts of a step, in µs", ["", "estimate", "plan", "effort"], rows)
 
     rows = [[name, *_search_times(load_config(name), len(seeds))] for name in _SEARCHED]
     header = ["", "one core (ms)", "two (ms)", "ratio"]
@@ -69,53 +61,34 @@ def _search_times(config: Config, repeats: int) -> list[str]:
     return [milliseconds(one), milliseconds(two), figure(one / two, 1)]
 
 
-def _steps_on_a_finer_grid(config: Config, factor: int) -> list[tuple[float, int]]:
-    """Return the seconds and the intervals of each step."""
-    law, times, counts = ControlLaw(config), list[float](), list[int]()
-    solver, search = law._optimiser, law.planner._search.best_plan
-
-    def refined(*arguments: object) -> object:
-        plan = search(*arguments)  # type: ignore[arg-type]
+def _solves_on_a_finer_grid(factor: int) -> tuple[float, float]:
+    """Return the median seconds and intervals of solves that follow the first plan."""
+    config = Example.PENDULUM.config({"sample_time": _FINE_SAMPLE, "min_horizon": 0.1}, True)
+    optimiser, start = Optimiser(config), np.array(config.simulator.initial_state)
+    plant, box, timed = optimiser.plant, config.adaptation.box, []
+    plan = Search(optimiser).best_plan(
+        Problem(start, 0.0, 100.0, plant.effort_min, plant.effort_max)
+    )
+    assert plan is not None
+    interval = plan.move.interval / factor
+    draft = onto_grid(path_of(plan), plan.move.target, optimiser.grid, interval, plant, box)
+    plan = optimiser.solve(plan.problem, draft)
+    for _ in range(_STEPS):
         assert plan is not None
-        interval = plan.horizon / (factor * len(plan.efforts) - solver.grid.head)
-        draft = onto_grid(
-            path_of(plan), plan.move.target, solver.grid, interval, law.plant, config.adaptation.box
-        )
-        # A grid made for a controller has no interval shorter than δ.
-        tail = np.arange(solver.grid.head_end, plan.horizon + interval / 2, interval)
-        fine = np.r_[draft.times[: solver.grid.head], tail]
-        index = draft.times[1:-1].searchsorted(fine[:-1], "right")
-        states = np.column_stack([np.interp(fine, draft.times, x) for x in draft.states.T])
-        draft = dataclasses.replace(draft, times=fine, states=states, efforts=draft.efforts[index])
-        solver.workspace.prepare(len(fine))
-        return solver.solve(plan.problem, draft, Schedule(1e-3, TOLERANCE, 200))
-
-    law.planner._search.best_plan = refined  # type: ignore[method-assign,assignment]
-
-    def step(state: np.ndarray) -> np.ndarray:
-        effort, marks = _timed_step(law, state, len(times) * config.sample_time)
-        times.append(marks[-1] - marks[0])
-        counts.append(len(law.plan.efforts) if law.plan else 0)
-        return effort
-
-    run_loop(config, step, _STEPS * config.sample_time)
-    return list(zip(times[1:], counts[1:], strict=True))
+        problem, began = replace(plan.problem, start=plan.states[1]), time.perf_counter()
+        count, plan = len(plan.efforts), optimiser.follow(problem, plan, _FINE_SAMPLE)
+        timed.append((time.perf_counter() - began, count))
+    seconds, count = np.median(timed, axis=0)
+    return seconds, count
 
 
 def _parts(config: Config, duration: float) -> np.ndarray:
-    """Return, for each step but the first, the seconds of its four parts and its iterations."""
-    law = ControlLaw(config)
-    newton, rows = law._optimiser.newton, list[list[float]]()
+    """Return the seconds of the three parts of each step but the first."""
+    law, rows = ControlLaw(config), list[np.ndarray]()
 
     def step(state: np.ndarray) -> np.ndarray:
-        before = newton.iterations
         effort, marks = _timed_step(law, state, len(rows) * config.sample_time)
-        estimate, solve, command = np.diff(marks)
-        iterations = newton.iterations - before
-        passes = law._optimiser.workspace.passes(len(law.plan.efforts) if law.plan else 1)
-        calls = passes.linearise + passes.factorise + passes.forward + passes.measure
-        compiled = iterations * _seconds(lambda: run(calls))
-        rows.append([estimate, compiled, solve - compiled, command, iterations])
+        rows.append(np.diff(marks))
         return effort
 
     run_loop(config, step, duration)

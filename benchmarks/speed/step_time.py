@@ -25,11 +25,8 @@ without a guess; the peers start from the offline minimum-time move, whose cost 
 Times to settle are medians over the seeds, in seconds; "never" is not within the loop. The effort
 is its rms over the last eighth of the loop."""
 
-_TARGETS = (  # Ours is to be this many times faster than the peer, at this percentile.
-    (Contender.IPOPT, 50, 25.0),
-    (Contender.IPOPT, 99, 10.0),
-    (Contender.ACADOS_RTI, 50, 1.0),
-)
+# With the defaults, our median step is to be this many times shorter than IPOPT's.
+_OVER_IPOPT = {Example.PENDULUM: 200.0, Example.CART: 120.0}
 
 
 def main() -> None:
@@ -105,7 +102,10 @@ def _print_runs(example: Example, minimum_time: float, runs: dict[Contender, lis
 def _print_targets(example: Example, runs: dict[Contender, list[Run]]) -> None:
     rows = []
     for ours in (Contender.OURS, Contender.OURS_PAPER):
-        for peer, percentile, target in _TARGETS:
+        targets = [(Contender.ACADOS_RTI, 50, 1.0), (Contender.ACADOS_RTI, 99, 1.0)]
+        if ours is Contender.OURS:
+            targets.insert(0, (Contender.IPOPT, 50, _OVER_IPOPT[example]))
+        for peer, percentile, target in targets:
             if ours in runs and peer in runs:
                 ratio = _step_time(runs[peer], percentile) / _step_time(runs[ours], percentile)
                 outcome = [figure(ratio, 1), f"{target:g}", verdict(ratio >= target)]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+import operator
 import struct
 
 import numpy as np
@@ -67,7 +69,8 @@ class Optimiser:
         program = Program(*workspace(form), [from_draft, from_plan], "the solver", progress)
         self._from_draft, self._from_plan = (program.routines[r] for r in (from_draft, from_plan))
         self._tables, self._given = program.tables, program.tables["given"][0]
-        self._changing = struct.Struct(f"{form.given['head_end'].stop}d")
+        changing = struct.Struct(f"{form.given['head_end'].stop}d")  # faster than NumPy
+        self._write_changing = functools.partial(changing.pack_into, self._given.data, 0)
         self._result = self._tables["result"][0, form.totals["cost"].start :][:3]
         self._feedback = self._tables["feedback"].reshape(form.m, form.n)
         self._columns = [
@@ -76,7 +79,10 @@ class Optimiser:
             (slice(-1), form.answer["inputs"]),
             (slice(-1), form.answer["running"].start),
         ]
-        self._loaded: dict[str, object] = {}  # the objects whose numbers the tables hold
+        # The objects whose numbers the tables hold.
+        self._rows: np.ndarray | None = None
+        self._move: Move | None = None
+        self._data: tuple[object, ...] = (None,)
         self._write(
             state_weights=W.ravel(),
             effort_weights=R.ravel(),
@@ -101,7 +107,7 @@ class Optimiser:
         margin = min(schedule.first, COLD_BARRIER) * (high - low)
         inputs = np.clip(draft.efforts, low + margin, high - margin)
         rows = self._tables["answer"][: len(times)]
-        rows[...], self._loaded["answer"] = 0, None
+        rows[...], self._rows = 0, None
         rows[:, layout["time"].start], rows[:, layout["x"]] = times, draft.states
         rows[:-1, layout["u"]] = self.rule.controls(times, draft.states, inputs)
         self._load(problem, draft.move, 0.0)
@@ -124,8 +130,8 @@ class Optimiser:
             goal = None if goal.tolist() == self.design_of(plan.problem).goal.tolist() else goal
         for _ in range(_MOST_REGRIDS):
             move, rows = plan.move if goal is None else self.aimed(plan, goal), plan.nodes
-            if rows is not self._loaded.get("answer"):
-                self._tables["answer"][: len(rows)] = self._loaded["answer"] = rows
+            if rows is not self._rows:
+                self._tables["answer"][: len(rows)] = self._rows = rows
             self._load(problem, move, elapsed)
             count = int(
                 self._from_plan(
@@ -199,38 +205,38 @@ class Optimiser:
 
     def _load(self, problem: Problem, move: Move, elapsed: float) -> None:
         """Writes what is given of the problem, leaving out what the table already holds."""
-        loaded, plant, design = self._loaded, self.plant, problem.design or self.design
-        self._changing.pack_into(
-            self._given.data, 0,
+        self._write_changing(
             *problem.start.tolist(), *problem.effort_min.tolist(), *problem.effort_max.tolist(),
             problem.epsilon, problem.rho, problem.caution,
             max(problem.caution, self.config.effort_reserve), elapsed,
             self.grid.shortest_tail, self.grid.head_end,
         )  # fmt: skip
-        if move is not loaded.get("move"):
-            n, loaded["move"] = len(move.target), move
-            calm, gentleness = smoothing(plant, move, isinstance(self.rule, InverseDynamics))
-            self._write(target=move.target, scale=move.scale[:n], duration=move.duration)
-            self._write(input_scale=move.scale[n + 1 :], calm=calm, gentleness=gentleness)
-            self._write(margins=move.margins, sags=move.sags)
-        if design is not loaded.get("design"):
-            terminal = self.config.terminal_set.cost_factor * design.riccati.ravel()
-            loaded["design"] = design
-            self._write(hold=design.effort, terminal=terminal)
-        for name, value, own in (
-            ("parameters", problem.parameters, plant.values),
-            ("state_min", problem.state_min, plant.state_min),
-            ("state_max", problem.state_max, plant.state_max),
-        ):
-            if (value := own if value is None else value) is not loaded.get(name):
-                self._given[self._form.given[name]] = loaded[name] = value
+        if move is not self._move:
+            n, self._move = len(move.target), move
+            calm, gentleness = smoothing(self.plant, move, isinstance(self.rule, InverseDynamics))
+            self._write(
+                target=move.target, scale=move.scale[:n], duration=move.duration,
+                input_scale=move.scale[n + 1 :], calm=calm, gentleness=gentleness,
+                margins=move.margins, sags=move.sags,
+            )  # fmt: skip
+        design = problem.design or self.design
+        data = design, problem.parameters, problem.state_min, problem.state_max
+        if any(map(operator.is_not, data, self._data)):
+            plant, self._data = self.plant, data
+            self._write(
+                hold=design.effort,
+                terminal=self.config.terminal_set.cost_factor * design.riccati.ravel(),
+                parameters=plant.values if problem.parameters is None else problem.parameters,
+                state_min=plant.state_min if problem.state_min is None else problem.state_min,
+                state_max=plant.state_max if problem.state_max is None else problem.state_max,
+            )
 
     def _write(self, **fields: np.ndarray | float) -> None:
         for name, value in fields.items():
             self._given[self._form.given[name]] = value
 
     def _plan(self, problem: Problem, move: Move, count: int) -> Plan:
-        rows = self._loaded["answer"] = self._tables["answer"][: count + 1].copy()
+        rows = self._rows = self._tables["answer"][: count + 1].copy()
         times, states, inputs, running = map(rows.__getitem__, self._columns)
         value, penalty, terminal = self._result.tolist()
         return Plan(

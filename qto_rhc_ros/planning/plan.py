@@ -81,7 +81,7 @@ class Plan(Draft):
     @property
     def horizon(self) -> float:
         """T, in seconds."""
-        return float(self.times[-1])
+        return float(self.times.item(-1))
 
     @property
     def price(self) -> float:

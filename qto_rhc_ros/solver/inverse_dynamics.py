@@ -86,8 +86,8 @@ class InverseDynamics:
         """Exact, but that a large model's Hessian leaves out the inverse dynamics' curvature."""
         n, m = x.numel(), u.numel()
         e = ca.SX.sym("e", n + 2 * m + 1)
-        y, parts = e[:-m], ca.vertsplit(e, [0, n, n + m, n + m + 1, e.numel()])
-        stage, motion = self._stage(*parts[:3], parts[3], p), self._motion(*parts[:3])
+        y, (start, a, length, s) = e[:-m], ca.vertsplit(e, [0, n, n + m, n + m + 1, e.numel()])
+        stage, motion = self._stage(start, a, length, s, p), self._motion(start, a, length)
         at = ca.vertcat(x, u, h, self._needed(self._motion(x, u, h), p))
         points = Points(*ca.substitute(list(vars(stage.points).values()), [e], [at]))
 
