@@ -37,7 +37,7 @@ class Recording:
         time: When each row of `state` was measured; rising.
         state: A column for each of the plant's states; NaN where it was not measured.
         command_time: When each row of `effort` was sent; never falling.
-        headings: The file's own name for the time, and for each state and input that it has.
+        headings: The file's own name for each column that was taken as it stands.
     """
 
     name: str
@@ -179,7 +179,9 @@ def _checked(
     for column in effort.T:  # a logger leaves a cell empty when only another one changed
         column[:] = column[np.maximum.accumulate(np.isfinite(column) * np.arange(len(column)))]
     sent = np.isfinite(effort).all(axis=1)
-    headings = {name: source.heading.text for name, source in sources.items()}
+    headings = {
+        name: s.heading.text for name, s in sources.items() if s.convert(np.ones(1), name) == 1
+    }
     return Recording(
         path, time[measured], state[measured], command_time[sent], effort[sent], headings
     )

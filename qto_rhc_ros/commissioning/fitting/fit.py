@@ -112,7 +112,7 @@ def fit(
     trial = _start(predictor, windows, unknowns.given)
     unknowns = with_doubts(unknowns, trial, windows, ahead)
     trial = descend(predictor, windows, unknowns, trial, unknowns.chosen, report("Fitting"))
-    unseen_by = trial.values
+    unseen_by, first_windows = trial.values, windows
     # A model that predicts well gains from predicting further, which shows what acts slowly.
     further = _FURTHER if np.nanmax(unexplained(trial, windows)) < _WELL else 1
     if further > 1 or not checks:  # a short recording has no part to spare
@@ -136,6 +136,10 @@ def fit(
     predictor = Predictor(plant, unknowns.drives)
     before = judge(predictor, others, checked, unknowns.given, ahead)
     after = judge(predictor, others, checked, values if checks else unseen_by, ahead)
+    if not checks and np.nanmax(after.unexplained) > POOR:  # the first fit may have stopped short
+        trial = _start(predictor, first_windows, values)
+        trial = descend(predictor, first_windows, unknowns, trial, free, report("Fitting again"))
+        after = judge(predictor, others, checked, trial.values, ahead)
     seconds = float(np.sum(windows.time[:, -1] - windows.time[:, 0]))
     wild = sum(motion.wild for motion in motions)
     return Fit(unknowns, values, deviations, ahead, others, checked, before, after, seconds, wild)

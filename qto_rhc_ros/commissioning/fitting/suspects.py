@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,8 +85,11 @@ def explain(
     Each entry lists the mistakes that explain it alike, the likeliest first.
     """
     recording, found = _excerpt(recording, failed, box), list[list[Suspect]]()
+    shares = np.nan_to_num(failed.after.unexplained)
+    is_missed = (shares >= shares.max() / 2) | (not failed.is_poor)
+    joints = {joint_of(name) for name in itertools.compress(unknowns.plant.states, is_missed)}
     for _ in range(_MOST_FAULTS):
-        groups = ranked(unknowns, box, recording, progress=progress)
+        groups = ranked(unknowns, box, recording, joints=joints, progress=progress)
         for group in groups[:_REFITS]:
             progress(f"Fitting as if {group[0].cause}")
             with contextlib.suppress(RecordError):
@@ -106,9 +109,13 @@ def ranked(
     recording: Recording,
     *,
     wiring_only: bool = False,
+    joints: Collection[str] = (),
     progress: Callable[[str], None] = lambda _: None,
 ) -> list[list[Suspect]]:
-    """Return the suspects without which a rough fit does better, best first, in groups."""
+    """Return the suspects without which a rough fit does better, best first, in groups.
+
+    In a machine of more than two joints, only those that concern one of `joints` are tried.
+    """
     plant, predictor = unknowns.plant, Predictor(unknowns.plant, unknowns.drives, _ROUGH_STEPS)
 
     def misfit(recording: Recording) -> float:
@@ -129,6 +136,9 @@ def ranked(
     measured = set(itertools.compress(plant.states, np.isfinite(recording.state).any(axis=0)))
     for suspect in itertools.chain(_wiring(plant), () if wiring_only else _units(plant)):
         readings = [r for r in suspect.readings if r.name in {TIME, *measured, *plant.inputs}]
+        concerned = {joint_of(reading.name) for reading in readings}
+        if joints and len(_sensors(plant)) > 2 and not concerned & {"", *joints}:
+            continue
         progress(f"Trying whether {suspect.cause}")
         if readings and (score := misfit(suspect.undone(recording, plant))) < limit:
             scored.append((score, replace(suspect, readings=tuple(readings))))
