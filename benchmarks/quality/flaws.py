@@ -200,7 +200,8 @@ def _print_wiring(results: Iterable[tuple[Machine, float, str]]) -> None:
     for machine, travel, failure in results:
         fault, _, joint = machine.flaws.partition(";")[0].split()
         named = fault in failure and joint in failure
-        runs.setdefault(fault, []).append((travel if failure else math.inf, named))
+        kind = fault + ("" if machine.flaws.endswith("no flaw") else ", with flaws")
+        runs.setdefault(kind, []).append((travel if failure else math.inf, named))
         if not (named and travel < _RUNAWAY):
             print(f"MISS {machine}. It ran {travel:.3f}. {failure or 'No fault.'}", flush=True)
     rows = []

@@ -1,0 +1,53 @@
+"""The shipped machines with a free joint, swung up from hanging."""
+
+import numpy as np
+import pytest
+
+from qto_rhc_ros import load_config
+from qto_rhc_ros.commissioning.template import suggest_parameters
+from qto_rhc_ros.plants.geometry import load_skeleton
+from qto_rhc_ros.simulation.closed_loop import simulate
+
+
+def swing_up(name, duration, **changes):
+    """The record, and the time from which the tip stays above nine tenths of its full height."""
+    config = load_config(name, changes)
+    record, skeleton = simulate(config, duration), load_skeleton(config.plant)
+    heights = np.array([skeleton.tip(state)[2] for state in record.state])
+    below = np.flatnonzero(heights < 0.9 * skeleton.tip(config.goal)[2])
+    return record, record.time[below[-1]] + config.sample_time
+
+
+@pytest.mark.parametrize(("name", "latest"), [("acrobot", 0.55), ("pendubot", 0.68)])
+def test_two_links_swing_up_at_once(name, latest):
+    assert swing_up(name, 1.2)[1] <= latest
+
+
+def test_pendubot_learns_a_heavier_link_on_its_way_up():
+    assert swing_up("pendubot", 2.0, simulator={"parameters": {"mass2": 0.75}})[1] < 1.5
+
+
+def test_pendubot_balances_calmly_through_loud_speed_noise():
+    record, up = swing_up("pendubot", 2.5, simulator={"noise": [0, 0, 0.25, 0.25]})
+    assert up < 1.5
+    assert record.effort[-50:].std() < 0.3
+
+
+def test_furuta_pendulum_swings_up_on_encoders_with_a_wrong_model():
+    wrong = {"length": 0.142, "arm_inertia": 2.1e-4, "motor_constant": 0.038}
+    record, up = swing_up("furuta", 2.0, simulator={"parameters": wrong})
+    assert up < 1.5
+    assert np.abs(record.state[:, 0]).max() < 2.0
+
+
+@pytest.mark.parametrize(("pull", "learnt"), [("g", ["length", "damping"]), ("-g", None)])
+def test_init_learns_distinct_parameters_only_of_a_balancing_act(tmp_path, pull, learnt):
+    (tmp_path / "pole.py").write_text(
+        "import casadi as ca\n"
+        "def f(x, u, length=0.5, damping=0.0, rub=0.0, colour=3.0):\n"
+        "    g, drag = 9.81, damping * x[3] + rub * ca.tanh(20 * x[3])\n"
+        f"    fall = ({pull} * ca.sin(x[1]) + u[0] * ca.cos(x[1])) / length\n"
+        "    return ca.vertcat(x[2], x[3], u[0], fall - drag)\n"
+    )
+    parameters = suggest_parameters(f"{tmp_path}/pole.py:f", {"plant.effort_max": [5.0]})[0]
+    assert parameters.get("estimator.learn") == learnt
