@@ -22,6 +22,7 @@ _RETURN = 3.0  # the pose comes back this much more slowly than the speed dies: 
 _DISTRUST = 2.0  # with no trust in the model, the time constant grows by this many of itself
 _STILL = 0.002  # of B. An arm that is let go at this speed drifts by a hundredth of a radian
 _CALM, _LONG_ENOUGH = 3.0, 60.0  # time constants for which it is still, or else merely unsaturated
+_NEWEST = 4.0  # a mean over a hold is mostly of its newest quarter
 _TOPPLED = math.pi / 4  # from its goal: a free joint that is further off is not being balanced
 _BALANCED = 0.01  # of what the actuators can cause: an acceleration that counts as none
 
@@ -73,6 +74,7 @@ class Holder:
         """Forgets the pose, so that the next command brakes wherever the machine is."""
         self._pose: np.ndarray | None = None
         self._unsaturated = self._calm = 0.0  # time constants
+        self._drive = np.zeros((2, len(self._u)))  # the mean gain and load while it holds
 
     @property
     def at_rest(self) -> bool:
@@ -99,6 +101,8 @@ class Holder:
         is_still = (np.abs(v) <= _STILL * self._config.adaptation.box[self._v]).all()
         self._calm = self._calm + elapsed if is_still else 0.0
         self._unsaturated = 0.0 if is_saturated else self._unsaturated + elapsed
+        weight = _NEWEST * elapsed / (_NEWEST * elapsed + max(self._unsaturated - elapsed, 0.0))
+        self._drive += weight * (np.array([estimate.gain, estimate.load]) - self._drive)
         return self._as_command(coasting + _share(coasting, change, low, high) * change, estimate)
 
     def still_command(self, estimate: Estimate, belief: Belief) -> np.ndarray:
@@ -116,6 +120,8 @@ class Holder:
             if plant.mechanism is None:
                 return self._config.safety.effort
             effort = self._gravity(state).full().ravel()
+        if self._unsaturated:  # nothing will correct this command, so the filter's noise matters
+            estimate = Estimate(state, *self._drive)
         return self._as_command(effort, estimate)
 
     def balancing_goal(self, state: np.ndarray, goal: np.ndarray) -> np.ndarray | None:
