@@ -12,6 +12,7 @@ from qto_rhc_ros.solver.inverse_dynamics import InverseDynamics, is_fully_actuat
 from qto_rhc_ros.solver.runge_kutta import RungeKutta
 
 _FEW_JOINTS = 3  # with more, Runge-Kutta steps are too slow for any rate that an arm runs at
+_STIFF = 4  # substeps, beyond which the same holds for fewer joints
 _POSES = 200
 _MOST_SUBSTEPS = 16
 
@@ -30,7 +31,7 @@ def rule_for(plant: Plant, substeps: int) -> InverseDynamics | RungeKutta:
     """
     if is_fully_actuated(plant):
         rule = InverseDynamics(plant)
-        if len(plant.inputs) > _FEW_JOINTS or substeps > 1 or _holds_every_pose(plant, rule):
+        if len(plant.inputs) > _FEW_JOINTS or substeps > _STIFF or _holds_every_pose(plant, rule):
             return rule
     return RungeKutta(plant, substeps)
 
