@@ -95,7 +95,7 @@ def _with_value(text: str, name: str, value: Any) -> str:
     return f"{text[:end]}{' ' * last_key.start_mark.column}{key}: {spelt}\n{text[end:]}"
 
 
-def _entries(mapping: yaml.Node, above: tuple[str, ...]) -> Iterator[_Entry]:
+def _entries(mapping: yaml.Node | None, above: tuple[str, ...]) -> Iterator[_Entry]:
     if isinstance(mapping, yaml.MappingNode):
         for key, node in mapping.value:
             yield (*above, key.value), mapping, key, node

@@ -156,7 +156,7 @@ def _urdf_values(
     if not is_urdf(config.plant.model):
         return {}, {}, []
     joints = load_robot(config.plant).joints
-    stated, doubts, links = file_values(joints), {}, []
+    stated, doubts, links = file_values(joints), dict[str, float](), []
     for index, joint in enumerate(joints):
         reach = max((np.linalg.norm(j.offset) for j in joints if j.parent == index), default=0.0)
         heaviest = max(joint.links, key=lambda link: link.values[0])

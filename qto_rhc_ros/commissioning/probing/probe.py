@@ -44,6 +44,9 @@ class Probe:
         self._tether: Tether | None = None
         self._time, self._end = 0.0, math.inf
         self._travel = np.zeros(len(positions))
+        self._effort: np.ndarray
+        self._steady: np.ndarray
+        self._spare: np.ndarray
         self.fault, self.is_lost = "", False
 
     @property

@@ -56,7 +56,7 @@ class Pushes:
         heading = ((error + speed / tether.pace) / tether.room)[:count] / _TURN_BACK
         haste = speed[:count] / self._top_speed / _SPEED_SHARE
         must_turn = np.maximum(self._way * heading, self._way * haste) > 1
-        for j in np.flatnonzero(is_on & (must_turn | (now >= self._until))):
+        for j in np.flatnonzero(is_on & (must_turn | (now >= self._until))).tolist():
             if self._until[j]:
                 self._adapt(j, abs(error[j] - self._from[j]) / tether.room[j], bool(must_turn[j]))
             self._way[j], self._from[j] = -self._way[j], error[j]
