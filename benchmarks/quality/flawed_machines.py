@@ -71,7 +71,7 @@ def miswired_machine(seed: int) -> Machine:
         wrong, change = "commands", {"simulator.swapped": list(inputs)}
     else:
         names = inputs if fault == "motor" else states
-        wrong = random.choice(names).rpartition("/")[0]
+        wrong = str(random.choice(names)).rpartition("/")[0]
         prefix = f"{wrong}/velocity" if fault == "velocity" else f"{wrong}/"
         signs = [-1.0 if name.startswith(prefix) else 1.0 for name in names]
         change = {"simulator.gain" if fault == "motor" else "simulator.sensor_gain": signs}

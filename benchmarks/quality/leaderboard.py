@@ -101,7 +101,7 @@ def _print_robustness(given: argparse.Namespace, overrides: Mapping[str, object]
             shares.append(1 - len(failed) / len(outcomes))
             if failed:
                 progress(f"{file} fails {test}: {', '.join(failed)}")
-        rows.append([file, *(figure(share, 3) for share in (*shares, np.mean(shares)))])
+        rows.append([file, *(figure(share, 3) for share in (*shares, float(np.mean(shares))))])
     print_table(f"Robustness, {len(trials)} runs a file", ["file", *tests, "mean"], rows)
 
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qto_rhc_ros.estimation.replay import Guess, Pieces, Replay, ReplayModel
+from qto_rhc_ros.estimation.replay import Guess, Pieces, Replay
+from qto_rhc_ros.estimation.replay_model import ReplayModel
 from qto_rhc_ros.plants.names import joint_of
 
 _LEAST_TRAVEL = 0.5  # of B: a machine that has moved less is not running away

@@ -10,7 +10,8 @@ import numpy as np
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.errors import MachineError
 from qto_rhc_ros.estimation.diagnosis import Finding, innocent_misfits, inquiry, wiring_fault
-from qto_rhc_ros.estimation.replay import Pieces, Replay, ReplayModel
+from qto_rhc_ros.estimation.replay import Pieces, Replay
+from qto_rhc_ros.estimation.replay_model import ReplayModel
 from qto_rhc_ros.estimation.trespass import LimitWatch
 from qto_rhc_ros.plants.drives import Drives
 from qto_rhc_ros.plants.plant import Plant

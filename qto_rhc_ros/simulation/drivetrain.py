@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -45,7 +46,7 @@ def true_drives(config: Config, plant: Plant) -> Drives:
     A driver that adds gravity computes it from the file's model, since it knows no better.
     """
     names = [field.name for field in dataclasses.fields(config.drive)]
-    given = {name: getattr(config.simulator, name, None) for name in names}
+    given: dict[str, Any] = {name: getattr(config.simulator, name, None) for name in names}
     given = {name: value for name, value in given.items() if value is not None}
     drive = dataclasses.replace(config.drive, **given)
     if drive.compensates_gravity and config.simulator.parameters:
