@@ -16,10 +16,10 @@
       state_weights: [1400.0, 14000.0, 22.0, 22.0]  # the diagonal of W
       effort_weights: [150.0]                 # R
     adaptation:
-      box: [0.15, 0.1, 2.0, 2.0]              # B: inside these half-widths, ε grows
+      box: [0.25, 0.2, 3.0, 3.0]              # B: wide enough for encoders of 2,048 counts
     estimator:
       learn: [arm_inertia, arm_length, length]  # with the motor's gain, these fix the motion
     simulator:
       initial_state: [0.0, 3.141592653589793, 0.0, 0.0]  # hanging at rest
-      quantum: [0.003067961575771282, 0.003067961575771282, 0.0, 0.0]  # 2,048 counts a turn
+      quantum: [0.0002, 0.0002, 0.0, 0.0]     # the encoders' step; 0.00307 is 2,048 counts a turn
       positions_only: true                    # the encoders give no velocities

@@ -21,6 +21,7 @@ from qto_rhc_ros.plants.loading import load_plant
 
 _LATEST, _DURATION = 2.5, 4.0
 _UPRIGHT = 0.15  # Radians, within which both of the Furuta pendulum's angles must stay.
+_QUANTUM = 2 * math.pi / 2048
 _VARIED = ("arm_length", "arm_inertia", "pole_mass", "length", "motor_constant", "resistance")
 
 
@@ -66,7 +67,7 @@ def furuta_outcome(seed: int) -> tuple[float, float]:
     """With each parameter 10 % off either way: the time to stay up, and the arm's widest angle."""
     random, nominal = np.random.default_rng(seed), load_plant(load_config("furuta").plant)
     wrong = {name: nominal.parameters[name] * random.choice([0.9, 1.1]) for name in _VARIED}
-    config = load_config("furuta", {"simulator.parameters": wrong})
+    config = load_config("furuta", {"simulator": {"parameters": wrong, "quantum": _QUANTUM}})
     result = run_ours(config, _DURATION, budget=20.0)[0]
     angles = replace(result, errors=result.errors[:, :2])
     return angles.time_to_settle(_UPRIGHT), float(np.abs(result.errors[:, 0]).max(initial=0.0))

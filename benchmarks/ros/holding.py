@@ -98,7 +98,7 @@ def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2, help="runs of each row with hold")
-    parser.add_argument("--noise", type=float, default=1e-4, help="rad, and ten times it in rad/s")
+    parser.add_argument("--noise", type=float, default=0.0, help="rad, and ten times it in rad/s")
     options = parser.parse_args()
     print_hardware()
     run_ahead()  # the states pass through this process

@@ -35,7 +35,7 @@ def test_pendubot_balances_calmly_through_loud_speed_noise():
 
 def test_furuta_pendulum_swings_up_on_encoders_with_a_wrong_model():
     wrong = {"length": 0.142, "arm_inertia": 2.1e-4, "motor_constant": 0.038}
-    record, up = swing_up("furuta", 2.0, simulator={"parameters": wrong})
+    record, up = swing_up("furuta", 2.0, simulator={"parameters": wrong, "quantum": 0.00307})
     assert up < 1.5
     assert np.abs(record.state[:, 0]).max() < 2.0
 
