@@ -36,6 +36,7 @@ class Commands:
         self._is_slewed = bool(np.isfinite(self._drives.rate_limit).any())
         self._is_tapered = bool(np.isfinite(self._drives.no_load_speed).any())
         self._pose, self._weight = np.zeros(self._n), np.zeros(len(self._low))
+        self._sliding, self._is_making_up = self._box[self._drives.speeds] * SLIDING, False
         self._gravity = None
         if config.drive.compensates_gravity:
             self._gravity = bind(self._drives.gravity, [self._pose], [self._weight])
@@ -76,7 +77,7 @@ class Commands:
         If `plain`, the filter is believed only once it has stopped missing, and slowly.
         """
         used = self._used
-        if self._estimator.rubbing and (not plain or used.quiet.item() > QUIET):
+        if self._estimator.rubbing and self._makes_up(plain):
             effort = effort + self._friction(effort, state, design)
         wanted = effort + used.bias if plain else (effort - used.load) / used.gain
         if not math.isfinite(sum(wanted.tolist())):
@@ -96,6 +97,14 @@ class Commands:
         self._beyond, self._ahead = self._ahead, 0.0
         self._estimator.applied(command, added, now)
         return command.copy()
+
+    def _makes_up(self, plain: bool) -> bool:
+        """A joint that stays stuck also misses its prediction, which is no reason to give up."""
+        used = self._used
+        self._is_making_up = (not plain or used.quiet.item() > QUIET) or (
+            self._is_making_up and bool(np.all(np.abs(self._speeds(used.raw)) < self._sliding))
+        )
+        return self._is_making_up
 
     def _added(self, state: np.ndarray) -> np.ndarray | None:
         """What the driver adds to a command."""
@@ -129,6 +138,5 @@ class Commands:
         pull = gains @ error / (np.abs(gains) @ self._box[positions] + 1e-300)
         urge = speed / self._box[self._drives.speeds] + np.clip(pull, -_PULL, _PULL)
         direction = np.sign(urge) * np.clip(np.abs(urge) / _DEAD_ZONE - 1, 0, 1)
-        sliding = self._box[self._drives.speeds] * SLIDING
-        planned = planned_friction(self._driven.machine, speed, effort, sliding)
+        planned = planned_friction(self._driven.machine, speed, effort, self._sliding)
         return used.friction * _MADE_UP * (direction - planned)

@@ -18,7 +18,9 @@ _SIGNIFICANT = 4.0  # standard deviations
 _LEARNT = 0.4  # likewise, for a learnt parameter
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _DOUBTFUL_FRICTION = 0.03  # and this much more may be a flaw of another kind, if there is one
+_FRICTION_STEP = 0.05  # of itself: half of what commands leave not made up for
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
+_PERSISTENT = 3  # samples for which a new gain or load must show
 _SLOWLY = 10  # samples
 _URGENCY = 1.6  # a delay counts this much more: to miss one costs more than to assume one
 _NEW_DELAY = 0.25  # the misfit that each sample of a newly found delay adds, up to two
@@ -56,6 +58,9 @@ def adoption(rows: Rows) -> ca.Function:
     friction = z[at["friction"]] * ca.logic_or(z[at["friction"]] > least, memory.friction > 0)
     friction = ca.fmax(friction, 0)
     differs = _differs(friction - memory.friction, variance[at["friction"]])
+    # Near the goal the load is followed closely, and friction in use is the other half of it.
+    drifted = ca.fabs(friction - memory.friction) > _FRICTION_STEP * memory.friction
+    differs = ca.logic_or(differs, tuning.eager * (memory.friction > 0) * drifted)
     memory.friction = ca.if_else(differs, friction, memory.friction)
     memory.rubbing = ca.mmax(memory.friction)
     if rows.unknowns.learnt:
@@ -122,6 +127,9 @@ def _adopt_drives(
         shift = (gain - memory.gain) * u + load - memory.load
         unsure = ca.diag(spread)[:m] * u**2 + 2 * u * ca.diag(spread[:m, m:]) + ca.diag(spread)[m:]
         adopt = ca.logic_or(adopt, _differs(shift, unsure))
+    # Just after a switch, a delay looks the same. The next samples tell them apart.
+    memory.pending = adopt * (memory.pending + 1)
+    adopt = memory.pending >= _PERSISTENT
     # A model that does not predict the machine may have taken anything for a strong motor.
     believed = ca.fmin(gain, 1 + memory.trust * (gain - 1))
     believed = gain if rows.unknowns.learnt else believed

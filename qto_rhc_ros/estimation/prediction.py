@@ -15,6 +15,7 @@ _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each othe
 _SLIDING = 0.05  # of B: the speed from which a joint surely slides
 _UNSETTLED = 0.3  # of a recent change of command, from a misfit of 1; nothing up to 0.5
 _FORGOTTEN, _POOR = 0.1, 0.4  # of the delay, when a miss is this share of what it explained
+_CREEP = 0.05  # of a sensor's variance, in each sample
 _FINEST = 0.4  # of B: the smallest unit in which a miss is measured
 _GRACE = 10  # samples, in which a true delay can be learnt before that
 _INEXACT = 0.15  # of an acceleration, likewise
@@ -124,7 +125,15 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     memory.z, walk = ca.vertcat(end, z[n:]), h * tuning.walk
     walk[at["echoes"]] += _forget_delay(rows, memory, tuning, F[:, at["echoes"]])
     noise = B @ ca.diag(tuning.effort_noise / h) @ B.T + ca.diag((memory.slack / 2) ** 2)
+    for position, speed in rows.velocity_of.items():  # no slope lets a stuck joint's position move
+        if speed in rows.speeds:
+            noise[position, position] += (
+                stuck[rows.speeds.index(speed)] * _CREEP * memory.noise[position]
+            )
+    drives, doubted = slice(at["gain"].start, at["friction"].stop), memory.doubt**4
     noise += _doubt(rows, memory, B, commands[:, 1:], B @ (posed.u - tuning.hold), end - x)
+    # What was learnt before the doubt arose may be wrong, so it is as unsure as at first.
+    walk[drives] += ca.fmax(memory.doubt**4 - doubted, 0) * tuning.first[drives]
     results = [rows.memory.pack(**vars(memory)), F, noise, walk]
     return ca.Function(
         "transition",

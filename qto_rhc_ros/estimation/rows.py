@@ -32,7 +32,7 @@ class Rows:
             check=1, delay=1, trust=1, caution=1, revision=1, missed=1, outliers=1, rubbing=1,
             z=at.size, state=n, raw=n,
             gain=m, load=m, friction=m, offset=n, learnt=len(unknowns.learnt),
-            reach_min=m, reach_max=m, bias=m,
+            reach_min=m, reach_max=m, bias=m, pending=m,
             drag=m, acceleration=(n, len(LOW_PASSES)),
             noise=n, innovation=n, drift=n, count=n, dropped=1,
             misfit=1, quiet=1, doubt=1, echoed=1, unit=n, excitation=1, slack=n,
