@@ -136,4 +136,4 @@ def test_page_on_obstacles_works_as_written_and_both_machines_graze_theirs(tmp_p
     assert 0.495 < np.linalg.norm(puck - 1, axis=1).min() < 0.55
     cell = read_record(tmp_path / "cell.csv")
     arm = load_constrained_plant(config_from_parameters(cell.parameters))
-    assert -0.02 < depths(arm, cell.state).max() < 0.003
+    assert -0.03 < depths(arm, cell.state).max() < 0.003

@@ -17,7 +17,7 @@ def start(rig, lockstep):
     rig.ignore_commands()
     rig.start("simulator", load_config("cart_pole", changes))
     out = rig.folder / "probe.csv"
-    command = ["probe", "cart_pole", *flags, "--duration=6", f"--out={out}", "--robot"]
+    command = ["probe", "cart_pole", *flags, "--duration=10", f"--out={out}", "--robot"]
     return rig.run("qto_rhc_ros.cli", *command), out
 
 
@@ -26,7 +26,7 @@ def test_the_probe_records_a_bounded_motion(rig):
     rig.until(lambda: probe.process.poll() is not None)
     assert probe.process.returncode == 0, probe.stderr.read_text()
     record = read_record(out)
-    assert record.time[-1] == pytest.approx(6, abs=0.1)
+    assert record.time[-1] == pytest.approx(10, abs=0.1)
     assert 0.01 < np.abs(record.state[:, 0]).max() < 0.25
 
 
