@@ -204,6 +204,8 @@ class ControlLaw:
         self._begun = True
 
         is_doubted = estimator.trust < (1 if self._is_plain else PLAIN)
+        if self._is_plain and not is_doubted:  # the LQ law finishes a move that it has taken over
+            is_doubted = not self._goals.is_reached(state)
         self._is_plain = is_doubted and self._basin.holds(self.design, state)
         if self._is_plain:
             source, effort = Source.LQ, self._regulate(estimator.unfiltered(state))

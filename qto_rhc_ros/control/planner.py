@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,7 +81,8 @@ class Planner:
         self._plant = self._designed_for = driven.plant
         self._last: Plan | None = None
         self._time = 0.0  # of the last plan
-        self._arrival = self._latest = 0.0  # as the last search promised, and the move's latest
+        self._arrival = 0.0  # as the last search promised
+        self._latest = math.inf  # as was first promised, or after the last setback
         self._first_epsilon = 0.0
 
     def solve(self, request: PlanRequest) -> PlanAnswer:
@@ -91,7 +93,6 @@ class Planner:
             DesignError: The request has a new goal that fails the design step.
         """
         self._take(request)
-        self._set_back = False
         config, last, design, plan = self._config, self._last, self._design, None
         epsilon, rho, is_due = self._first_epsilon, config.terminal_set.rho, False
         if last is not None:
@@ -135,7 +136,7 @@ class Planner:
         new_model = self._take_parameters(request.parameters)
         if request.jumps != self._jumps:
             self._design = design_goal(self._plant, config, request.goal)
-            self._jumps, self._goal = request.jumps, goal
+            self._jumps, self._goal, self._latest = request.jumps, goal, math.inf
             self._begin_move()
         elif goal != self._goal or new_model:
             self._design = adapt_design(
@@ -143,10 +144,10 @@ class Planner:
             )
             if self._last is not None and goal != self._goal:
                 self._hand_over.follow_goal()
-                self._arrival = self._latest = self._time + self._last.value
+                self._arrival, self._latest = self._time + self._last.value, math.inf
             self._goal = goal
         if request.run != self._run:
-            self._run = request.run
+            self._run, self._latest = request.run, math.inf
             self._begin_move(config.adaptation.initial_epsilon * (goal == self._configured))
         elif self._last and not request.gentle and self._hand_over.is_undone(request.state):
             self._begin_move()
@@ -175,7 +176,20 @@ class Planner:
             self._hand_over = HandOver(self._config, plan, crossing)
         self._hand_over.note(plan, request.gentle)
         self._last, self._time = plan, request.time
-        return PlanAnswer(request.run, request.time, plan, self._design, self._set_back)
+        set_back = self._is_set_back(plan, request.time)
+        return PlanAnswer(request.run, request.time, plan, self._design, set_back)
+
+    def _is_set_back(self, plan: Plan, time: float) -> bool:
+        """Whether the move ends much later than promised. One that begins again is still late."""
+        epsilon = plan.problem.epsilon
+        if epsilon == 1 or (epsilon and self._hand_over.is_due(plan.problem.start)):
+            self._latest = math.inf
+            return False
+        arrival = time if epsilon else time + plan.value
+        is_late = arrival > self._latest + _SETBACK * self._margin(plan)
+        if is_late or self._latest == math.inf:
+            self._latest = arrival
+        return is_late
 
     def _minimise(self, problem: Problem, time: float) -> Plan:
         """Solves P from the last plan, and searches afresh where that may be the wrong minimum."""
@@ -192,11 +206,6 @@ class Planner:
         ):
             plan = self._search_afresh(problem, plan)
         self._arrival = time + plan.value
-        if self._last is None or self._arrival > self._latest + _SETBACK * self._margin(plan):
-            self._set_back, self._latest = (
-                self._last is not None and not problem.epsilon,
-                self._arrival,
-            )
         return plan
 
     def _margin(self, plan: Plan) -> float:

@@ -19,6 +19,7 @@ _CREEP = 0.05  # of a sensor's variance, in each sample
 _FINEST = 0.4  # of B: the smallest unit in which a miss is measured
 _GRACE = 10  # samples, in which a true delay can be learnt before that
 _INEXACT = 0.15  # of an acceleration, likewise
+_ROUGH = 0.01  # and always, with `estimator.learn`: no values make such a model exact
 _NEAR = 2.5  # of B: how near its goal an angle must be to reveal its offset
 
 
@@ -168,10 +169,11 @@ def _doubt(
     and lengths show in proportion to the forces at work, and are no offset.
     """
     memory.doubt += (clip(2 * memory.misfit - 1, 0, 1) - memory.doubt) / _GRACE
-    noise = B @ ca.diag(_UNSETTLED**2 * ca.sum2(changes**2)) @ B.T
+    noise = memory.doubt**4 * B @ ca.diag(_UNSETTLED**2 * ca.sum2(changes**2)) @ B.T
+    inexact = memory.doubt**4 * _INEXACT**2 + _ROUGH**2 * bool(rows.unknowns.learnt)
     for speed in rows.velocity_of.values():
-        noise[speed, speed] += _INEXACT**2 * (driven[speed] ** 2 + (moved - driven)[speed] ** 2)
-    return memory.doubt**4 * noise
+        noise[speed, speed] += inexact * (driven[speed] ** 2 + (moved - driven)[speed] ** 2)
+    return noise
 
 
 def _friction(
