@@ -32,37 +32,28 @@ _LOG = logging.getLogger("qto_rhc_ros")
 _FLAGS = ("-fPIC", "-fno-math-errno")
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _REPORT_EVERY = 5.0  # seconds; a wait this long is shown even where logging is not set up
-_LONG_SOURCE = 15_000  # lines; past this, optimising takes tens of seconds
+_LONG_SOURCE = 15_000  # lines; past this, -O2 takes tens of seconds
 
 
 def compile_functions(
-    functions: Sequence[ca.Function],
-    purpose: str,
-    progress: Progress | None = None,
-    *,
-    hot: bool = False,
+    functions: Sequence[ca.Function], purpose: str, progress: Progress | None = None
 ) -> list[ca.Function]:
     """Compiled twins of `functions`, or the functions themselves where compiling fails.
 
-    `purpose` names them in progress messages. Long code is optimised only if it is `hot`. With
-    QTO_RHC_NO_COMPILE set, as for a solver that restarts under control, only the cache is used.
+    `purpose` names them in progress messages. With QTO_RHC_NO_COMPILE set, as for a solver that
+    restarts under control, only the cache is used.
     """
 
     def external(path: str) -> list[ca.Function]:
         importer = ca.Importer(path, "dll")
         return [ca.external(function.name(), importer) for function in functions]
 
-    twins = load_library([c_source(functions)], external, purpose, progress, hot=hot)
+    twins = load_library([c_source(functions)], external, purpose, progress)
     return twins or list(functions)
 
 
 def load_library(
-    sources: Sequence[str],
-    load: Callable[[str], Loaded],
-    purpose: str,
-    progress: Progress | None,
-    *,
-    hot: bool,
+    sources: Sequence[str], load: Callable[[str], Loaded], purpose: str, progress: Progress | None
 ) -> Loaded | None:
     """What `load` makes of the path of the library of these C files; None if there is none."""
     compiler = _find_compiler(os.environ.get("CC", ""), os.environ.get("PATH", ""))
@@ -70,7 +61,7 @@ def load_library(
         _warn_once("no C compiler was found")
         return None
     longest = max(source.count("\n") for source in sources)
-    level = "-O2" if longest < _LONG_SOURCE else "-O1" if hot else "-O0"
+    level = "-O2" if longest < _LONG_SOURCE else "-O1"
     command = [*compiler, level, *_FLAGS, *_processor_flags()]
     program = os.stat(compiler[0])
     identity = (command, program.st_size, program.st_mtime, platform.machine(), platform.libc_ver())

@@ -46,7 +46,7 @@ class Program:
 
         sources = [kernel_source(group, f"part{i}") for i, group in enumerate(_spread(kernels))]
         sources.append(Translation(places, kernels).source(routines))
-        library = load_library(sources, ctypes.CDLL, purpose, progress, hot=True)
+        library = load_library(sources, ctypes.CDLL, purpose, progress)
         self.routines: dict[Routine, Callable[..., float]]
         if library is None:
             memory = Memory(self.tables, {name: row for name, (row, _) in tables.items()}, kernels)

@@ -9,6 +9,17 @@ import casadi as ca
 
 # In a shared library, a helper that is not static is called through a table and never inlined.
 _HELPER = (r"^(casadi_real casadi_\w+\(casadi_real )", r"static inline \1")
+# CasADi's product of dense matrices strides through memory. This one goes down the columns.
+_PRODUCT = (r"^  casadi_mtimes_dense\((.*), 0\);", r"  add_product(\1);")
+_ADD_PRODUCT = """
+static __attribute__((optimize("O3"))) void add_product(
+    const double* restrict left, long rows, long inner, const double* restrict right, long columns,
+    double* restrict sum) {
+  for (long c = 0; c < columns; ++c)
+    for (long k = 0; k < inner; ++k)
+      for (long r = 0; r < rows; ++r) sum[c*rows + r] += left[k*rows + r] * right[c*inner + k];
+}
+"""
 _FOR_KERNELS = (
     (r"(arg\[\d+\])\? (\1\[\d+\]) : 0;", r"\2;"),
     (r"if \(res\[\d+\]!=0\) ", ""),
@@ -26,7 +37,8 @@ def c_source(functions: Sequence[ca.Function], prefix: str = "kernels") -> str:
     for function in functions:
         generator.add(function)
     source = re.sub(*_HELPER, generator.dump(), flags=re.MULTILINE)
-    return _BODY.sub(_in_pieces, source)
+    source, products = re.subn(*_PRODUCT, source, flags=re.MULTILINE)
+    return _ADD_PRODUCT * bool(products) + _BODY.sub(_in_pieces, source)
 
 
 def kernel_source(kernels: Sequence[ca.Function], prefix: str) -> str:

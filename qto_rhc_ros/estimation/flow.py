@@ -51,9 +51,7 @@ class Flow:
             end = _runge_kutta(plant.model, point.x, point.u, point.p, point.h, substeps)
         step = ca.Function("advance", [row], [ca.densify(end)])
         columns = [*range(n + m), *(n + m + index for index in varied)]
-        step, slopes = compile_functions(
-            [step, _differences(step, columns)], "the model", progress, hot=True
-        )
+        step, slopes = compile_functions([step, _differences(step, columns)], "the model", progress)
         self.point, self.end = np.zeros(self.at.size), np.zeros(n)
         self.point[self.at["p"]] = plant.values
         self.slopes = np.zeros((len(columns), n))
