@@ -23,7 +23,8 @@ class Buzzing:
 
     def forget(self) -> None:
         """Goes back to the design's own gain."""
-        self._steps, self._commands = 0, list[np.ndarray]()
+        self._steps = 0
+        self._commands: list[np.ndarray] = []
         self._softened: tuple[np.ndarray, np.ndarray] | None = None
 
     def note(self, command: np.ndarray) -> None:

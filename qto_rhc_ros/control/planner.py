@@ -28,7 +28,7 @@ _NEW_MODEL = 0.03  # a relative change of a learnt parameter that asks for new K
 _NOISE = 0.1  # of B: a start that is this little inside an obstacle is steered out
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class PlanRequest:
     """Asks for the plan from `state`, which the plant will have at `time`.
 
@@ -54,7 +54,7 @@ class PlanRequest:
     gentle: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class PlanAnswer:
     """A plan that ends in Ω, for the `run` and `time` of a request, and its goal's design.
 

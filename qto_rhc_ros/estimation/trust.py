@@ -48,6 +48,7 @@ def weigh(
     power, once, twice = ca.horzsplit(memory.moments)
     by_chance = _PATTERN + _CHANCE / (memory.count + 1)
     pattern = clip(((once**2 + twice**2) / (power**2 + 1e-30) - by_chance) / 0.1, 0, 1)
+    pattern *= tuning.enabled  # a prediction from a raw sample misses in a pattern, by its noise
     is_hiss = (pattern == 0) * (memory.noise > (_LOUD * tuning.box) ** 2) * (memory.count > 10)
     memory.hiss += seen * _FORGETTING * 2 * (is_hiss - memory.hiss)
     # What the filter did not expect either may be a push.

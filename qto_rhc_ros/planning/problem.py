@@ -9,7 +9,7 @@ import numpy as np
 from qto_rhc_ros.design.goal import GoalDesign
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # not frozen, which would cost a step 2 µs
 class Problem:
     """What changes from one solve to the next.
 
