@@ -57,19 +57,18 @@ class GoalDesign:
 def design_goal(plant: Plant, config: Config, goal: np.ndarray | None = None) -> GoalDesign:
     """Designs for `goal`, or for the configured goal. Either may leave out the drives' states.
 
-    A configured α that fails the check is refused for the configured goal. For another goal it
-    is lowered to the largest that passes there.
+    A configured α that fails the check is refused for the configured goal. A `goal` is given
+    while the machine waits, so its check is quicker, and α is lowered to the largest that passes.
 
     Raises:
         DesignError: The goal can't be held or stabilised, or α is too large.
     """
-    n = plant.own_states
-    configured = goal is None or np.array_equal(goal[:n], config.goal[:n])
+    n, configured = plant.own_states, goal is None
     draft = _regulators(plant, config, np.array(config.goal if goal is None else goal, dtype=float))
     goal, effort, K, H = draft.goal, draft.effort, draft.gain, draft.riccati
     W, R = _weights(plant, config)
     k = config.terminal_set.cost_factor
-    max_alpha = largest_alpha(plant, goal, effort, K, H, W + K.T @ R @ K, k)
+    max_alpha = largest_alpha(plant, goal, effort, K, H, W + K.T @ R @ K, k, not configured)
     if max_alpha == 0:
         raise DesignError(
             f"goal = {goal[:n].tolist()}: Lemma 5.1 fails however small the terminal set is. The "

@@ -16,6 +16,7 @@ _DIRECTIONS = 200  # for each state
 _RADII = np.concatenate([np.geomspace(1e-6, 0.04, 12), np.linspace(0.1, 1.0, 13)])
 _OPTIMISED = 8  # of the worst directions
 _BISECTIONS = 8
+_HURRIED = 64, 3  # directions at each radius, and bisections, while a machine waits to move
 _CLIMB = 60  # iterations
 
 
@@ -27,20 +28,22 @@ def largest_alpha(
     H: np.ndarray,
     decay: np.ndarray,
     cost_factor: float,
+    hurried: bool = False,
 ) -> float:
     """The largest α, less a margin, such that everywhere in Ω about the goal:
 
     - the effort `effort` + Kx and the state are within their limits, and
     - q̇ + L ≤ 0 under that effort, with q = k·x'Hx and L = x'·`decay`·x.
 
-    It is 0 if the inequality fails however close to the goal.
+    It is 0 if the inequality fails however close to the goal. If `hurried`, it samples less, and
+    leaves more to the climbs.
     """
     axes, limit = _half_axes(H), widest_radius(plant, goal, effort, K, H)
     z = ca.SX.sym("z", len(goal))
     x = ca.DM(limit * axes) @ z
     rate = plant.dynamics(goal + x, effort + ca.DM(K) @ x) - plant.dynamics(goal, effort)
     excess = 1 + 2 * cost_factor * ca.dot(ca.DM(H) @ x, rate) / ca.bilin(ca.DM(decay), x)
-    return _MARGIN * (limit * _first_failure(z, excess)) ** 2
+    return _MARGIN * (limit * _first_failure(z, excess, hurried)) ** 2
 
 
 def widest_radius(
@@ -63,10 +66,11 @@ def _half_axes(H: np.ndarray) -> np.ndarray:
     return np.linalg.inv(np.linalg.cholesky(H)).T
 
 
-def _first_failure(z: ca.SX, excess: ca.SX) -> float:
+def _first_failure(z: ca.SX, excess: ca.SX, hurried: bool) -> float:
     """The least |z| ≤ 1 at which `excess` is positive or not a number, or 1 if there is none."""
     n = z.numel()
-    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS * n, n))
+    count, bisections = _HURRIED if hurried else (_DIRECTIONS * n, _BISECTIONS)
+    directions = np.random.default_rng(0).normal(size=(count, n))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     sampled = ca.Function("excess", [z], [excess]).map(len(directions))
 
@@ -95,7 +99,7 @@ def _first_failure(z: ca.SX, excess: ca.SX) -> float:
         radius, good = good, good * 0.7
         if good < _RADII[0]:
             return 0.0
-    for _ in range(_BISECTIONS if np.isfinite(radius) else 0):
+    for _ in range(bisections if np.isfinite(radius) else 0):
         middle = (good + radius) / 2
         good, radius = (good, middle) if fails(middle) else (middle, radius)
     return float(good)
