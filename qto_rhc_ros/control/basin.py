@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from qto_rhc_ros.codegen.calls import bind
+from qto_rhc_ros.control.cruise import Cruise
 from qto_rhc_ros.design.goal import GoalDesign
 from qto_rhc_ros.estimation.flow import Flow
 from qto_rhc_ros.plants.constraints import depths
@@ -21,7 +22,7 @@ _GAINED = 0.02  # what may be left of x'Hx in the end, if the state is not in Ω
 class Basin:
     """Runs the law ahead on the model. That is a guide, and no proof."""
 
-    def __init__(self, driven: DrivenPlant, flow: Flow, sample_time: float) -> None:
+    def __init__(self, driven: DrivenPlant, flow: Flow, sample_time: float, cruise: Cruise) -> None:
         """`flow` is the machine's."""
         plant, self._plant, self._machine = driven.plant, driven.plant, driven.machine
         n, m = len(plant.states), len(plant.inputs)
@@ -33,14 +34,17 @@ class Basin:
         self._way = np.zeros((_STRIDE, n))
         given = [self._start, self._goal, self._law, self._linear, flow.point]
         self._run = bind(_run_ahead(plant, flow, sample_time), given, [self._way])
-        self._verdict, self._age = False, 0
+        self._cruise, self._verdict, self._age = cruise, False, 0
 
     def holds(self, design: GoalDesign, state: np.ndarray) -> bool:
         """Whether the law brings `state` in, clear of limits and obstacles. Ask once a step."""
         self._age -= 1
         if self._age < 0:
             with np.errstate(all="ignore"):
-                self._verdict = self._try(design, self._plant.difference(state, design.goal))
+                if self._cruise:
+                    self._verdict = self._cruise.is_free(state, design.goal)
+                else:
+                    self._verdict = self._try(design, self._plant.difference(state, design.goal))
             self._age = _STANDS[self._verdict]
         return self._verdict
 

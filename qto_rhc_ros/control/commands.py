@@ -64,21 +64,24 @@ class Commands:
         level = np.clip(sent + self._beyond, *self.reach(state))
         return np.concatenate([state, level[ramped], acting[lagging]])
 
+    def last_effort(self, state: np.ndarray) -> np.ndarray:
+        """The effort for which a plain `send` would repeat the last command."""
+        added = self._added(state)
+        return self._history.last - self._used.bias + (0 if added is None else added)
+
     def note(self, command: np.ndarray, now: float) -> None:
         """Takes a command that someone else has made."""
         self._beyond = 0.0
         self._estimator.applied(command, self._added(self._used.z), now)
 
     def send(
-        self, effort: np.ndarray, state: np.ndarray, design: GoalDesign, now: float, plain: bool
+        self, effort: np.ndarray, state: np.ndarray, now: float, plain: bool
     ) -> np.ndarray | None:
         """The command for `effort` at `state`, or None if it is not finite.
 
         If `plain`, the filter is believed only once it has stopped missing, and slowly.
         """
         used = self._used
-        if self._estimator.rubbing and self._makes_up(plain):
-            effort = effort + self._friction(effort, state, design)
         wanted = effort + used.bias if plain else (effort - used.load) / used.gain
         if not math.isfinite(sum(wanted.tolist())):
             return None
@@ -98,13 +101,18 @@ class Commands:
         self._estimator.applied(command, added, now)
         return command.copy()
 
-    def _makes_up(self, plain: bool) -> bool:
-        """A joint that stays stuck also misses its prediction, which is no reason to give up."""
+    def with_friction(
+        self, effort: np.ndarray, state: np.ndarray, design: GoalDesign, plain: bool
+    ) -> np.ndarray:
+        """`effort`, and what friction will take of it. `plain` is as for `send`."""
+        if not self._estimator.rubbing:
+            return effort
         used = self._used
+        # A joint that stays stuck also misses its prediction, which is no reason to give up.
         self._is_making_up = (not plain or used.quiet.item() > QUIET) or (
             self._is_making_up and bool(np.all(np.abs(self._speeds(used.raw)) < self._sliding))
         )
-        return self._is_making_up
+        return effort + self._friction(effort, state, design) if self._is_making_up else effort
 
     def _added(self, state: np.ndarray) -> np.ndarray | None:
         """What the driver adds to a command."""

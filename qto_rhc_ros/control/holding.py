@@ -90,7 +90,7 @@ class Holder:
         low = estimate.gain * plant.effort_min + estimate.load
         high = estimate.gain * plant.effort_max + estimate.load
         braking = -v * self._braking_rates(q, v, tau)
-        is_saturated = _share(coasting, inverse @ braking, low, high) < 1
+        is_saturated = share_within(coasting, inverse @ braking, low, high) < 1
         if is_saturated or self._pose is None:
             self._pose = np.clip(q + tau * v, plant.state_min[self._q], plant.state_max[self._q])
         error = q + tau * v - self._pose
@@ -103,7 +103,9 @@ class Holder:
         self._unsaturated = 0.0 if is_saturated else self._unsaturated + elapsed
         weight = _NEWEST * elapsed / (_NEWEST * elapsed + max(self._unsaturated - elapsed, 0.0))
         self._drive += weight * (np.array([estimate.gain, estimate.load]) - self._drive)
-        return self._as_command(coasting + _share(coasting, change, low, high) * change, estimate)
+        return self._as_command(
+            coasting + share_within(coasting, change, low, high) * change, estimate
+        )
 
     def still_command(self, estimate: Estimate, belief: Belief) -> np.ndarray:
         """The constant command that holds the estimate's pose, with no feedback.
@@ -173,7 +175,7 @@ class Holder:
         return command if np.isfinite(command).all() else self._config.safety.effort
 
 
-def _share(base: np.ndarray, change: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
+def share_within(base: np.ndarray, change: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
     """How much of `change` can be added to `base` within the limits, up to 1.
 
     An input that is at its limit already has no say: the others must still brake.

@@ -13,9 +13,11 @@ from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.basin import Basin
 from qto_rhc_ros.control.buzzing import Buzzing
 from qto_rhc_ros.control.commands import Commands
+from qto_rhc_ros.control.cruise import Cruise
 from qto_rhc_ros.control.goals import Goals
 from qto_rhc_ros.control.limiter import Limiter
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
+from qto_rhc_ros.control.response import Response
 from qto_rhc_ros.control.step import Source, Step
 from qto_rhc_ros.control.tracking import Tracker, nearest_time
 from qto_rhc_ros.control.vectors import measurement
@@ -53,8 +55,10 @@ class ControlLaw:
         self._envelope = Envelope(config, self.plant, driven.drives)
         self._commands = Commands(driven, config, estimator)
         self._tracker = Tracker(driven.plant, config, estimator.flow, progress)
-        self._limiter = Limiter(self.plant, estimator.pace, estimator.flow, config.sample_time)
-        self._basin = Basin(driven, estimator.flow, config.sample_time)
+        response = Response(self.plant, estimator.pace, estimator.flow, config.sample_time)
+        self._limiter = Limiter(self.plant, response, config.sample_time)
+        self._cruise = Cruise(driven, response, config.delay)
+        self._basin = Basin(driven, estimator.flow, config.sample_time, self._cruise)
         self._is_slewed = bool(np.isfinite(driven.drives.rate_limit).any())  # not quite as planned
         self._buzzing = Buzzing(driven)
         self._box = driven.config.adaptation.box
@@ -208,7 +212,7 @@ class ControlLaw:
             is_doubted = not self._goals.is_reached(state)
         self._is_plain = is_doubted and self._basin.holds(self.design, state)
         if self._is_plain:
-            source, effort = Source.LQ, self._regulate(estimator.unfiltered(state))
+            source, effort = Source.LQ, self._plain_effort(state, now)
         elif near and elapsed < delta / 2:
             inputs = plan.efforts[0] if change is None else plan.efforts[0] + plan.feedback @ change
             source, effort = Source.PLAN, self._commands.effort_for(inputs, state)
@@ -223,13 +227,12 @@ class ControlLaw:
             source, effort = Source.TRACKING, self._regulate(state)
         else:
             return None
-        if self._is_plain and self._limiter:  # the law leaves the load out, but the limits can't
-            load = estimator.used.bias + estimator.estimate.load
-            effort = self._limiter.limit(effort + load, state, _PLAIN_HOLD) - load
-        elif (source is not Source.PLAN or self._held > 1.5 or self._is_slewed) and self._limiter:
-            effort = self._limiter.limit(effort, state, self._held)
+        if not self._is_plain:
+            if (source is not Source.PLAN or self._held > 1.5 or self._is_slewed) and self._limiter:
+                effort = self._limiter.limit(effort, state, self._held, now)
+            effort = self._commands.with_friction(effort, state, self.design, plain=False)
 
-        command = self._commands.send(effort, state, self.design, now, self._is_plain)
+        command = self._commands.send(effort, state, now, self._is_plain)
         if command is None:
             return None
         if self._is_plain:
@@ -254,6 +257,17 @@ class ControlLaw:
     def _regulate(self, state: np.ndarray) -> np.ndarray:
         inputs = self.design.effort + self._buzzing.gain(self.design) @ self._error(state)
         return self._commands.effort_for(inputs, state)
+
+    def _plain_effort(self, state: np.ndarray, now: float) -> np.ndarray:
+        """The effort that leans on the filter least."""
+        if self._cruise and not self._goals.is_reached(state):
+            last, used = self._commands.last_effort(state), self._estimator.used
+            return self._cruise.effort(used.raw.copy(), self.goal, last, used.bias + used.load, now)
+        raw = self._estimator.unfiltered(state)
+        effort = self._regulate(raw)
+        if self._limiter:
+            effort = self._limiter.limit(effort, raw, _PLAIN_HOLD, now)
+        return self._commands.with_friction(effort, state, self.design, plain=True)
 
     def _in_terminal_set(self, state: np.ndarray) -> bool:
         """Whether the LQ law is known to work here: Ω at its largest."""

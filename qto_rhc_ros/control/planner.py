@@ -39,7 +39,7 @@ class PlanRequest:
         jumps: How often the goal has moved far at once. Each time, a new move begins.
         parameters: The plant's p as learnt; None for the file's.
         caution: The share of the effort to keep in reserve all the way.
-        gentle: Whether the LQ law is in charge, so that ε is 1.
+        gentle: Whether the LQ law is in charge, so that ε grows at once.
     """
 
     run: int
@@ -101,8 +101,8 @@ class Planner:
                 is_due = self._hand_over.is_due(request.state)
             elif rho > 1 and config.terminal_set.relax_rho:
                 rho = relaxed_rho(last, design.alpha, config.terminal_set.gamma)
-        if request.gentle:
-            epsilon = 1.0
+        if request.gentle and last is not None:  # far out, ε = 1 would make T all but free
+            epsilon = min(last.horizon / max(float(last.running.sum()), 1e-9), 1.0)
 
         def solve(epsilon: float, rho: float) -> Plan:
             nonlocal plan
@@ -176,13 +176,13 @@ class Planner:
             self._hand_over = HandOver(self._config, plan, crossing)
         self._hand_over.note(plan, request.gentle)
         self._last, self._time = plan, request.time
-        set_back = self._is_set_back(plan, request.time)
+        set_back = self._is_set_back(plan, request)
         return PlanAnswer(request.run, request.time, plan, self._design, set_back)
 
-    def _is_set_back(self, plan: Plan, time: float) -> bool:
+    def _is_set_back(self, plan: Plan, request: PlanRequest) -> bool:
         """Whether the move ends much later than promised. One that begins again is still late."""
-        epsilon = plan.problem.epsilon
-        if epsilon == 1 or (epsilon and self._hand_over.is_due(plan.problem.start)):
+        epsilon, time = plan.problem.epsilon, request.time
+        if request.gentle or epsilon == 1 or (epsilon and self._hand_over.is_due(request.state)):
             self._latest = math.inf
             return False
         arrival = time if epsilon else time + plan.value

@@ -90,7 +90,7 @@ class Search:
         ways = ways[:_MOST_DETOURS] or [np.array([asked.start, nearest])]
 
         best = self._drive_along(ways, problem, pace, quickest)
-        if best is None:
+        if best is None and not (known is not None and known.move.is_direct):
             if known is not None and self.arrives(known):
                 found = self._rival([known], problem, pace, _ROUGH, 1)
                 found = [plan for plan in found if plan.price < known.price / _CLOSE]

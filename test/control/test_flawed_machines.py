@@ -59,6 +59,16 @@ def test_declared_drive_is_fast_and_does_not_overshoot(tuned, run_law, drive, wi
     assert np.abs(np.diff(run.efforts[:, 0], prepend=0)).max() <= most * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("flaw", [{"lag": 0.03}, {"delay": 0.04}, {"rate_limit": 100}])
+def test_distrusted_arm_goes_straight_and_within_its_speed_limits(run_law, flaw):
+    run, settled, beliefs = run_law(load_config("two_link_arm", {"simulator": flaw}), 2.5)
+    assert min(belief.trust for belief in beliefs) < 0.5
+    assert settled < 2
+    assert (np.abs(run.errors[:, 2:]) <= [3.0, 4.0]).all()
+    shares = run.errors[:, :2] / run.errors[0, :2]
+    assert np.ptp(shares, axis=1).max() < 0.25
+
+
 def test_undeclared_friction_is_learnt_and_causes_no_hunting(tuned, run_law):
     run, settled, beliefs = run_law(
         tuned("joint", [87], [1, 0], HEAVY | {"simulator.friction": 13}), 3

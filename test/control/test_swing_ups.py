@@ -33,6 +33,12 @@ def test_pendubot_balances_calmly_through_loud_speed_noise():
     assert record.effort[-50:].std() < 0.3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_pendubot_does_not_circle_its_goal_at_full_effort(seed):
+    record, _ = swing_up("pendubot", 3.5, simulator={"noise": [0, 0, 0.025, 0.025], "seed": seed})
+    assert np.abs(record.effort[-30:]).max() < 1.5
+
+
 def test_furuta_pendulum_swings_up_on_encoders_with_a_wrong_model():
     wrong = {"length": 0.142, "arm_inertia": 2.1e-4, "motor_constant": 0.038}
     record, up = swing_up("furuta", 2.0, simulator={"parameters": wrong, "quantum": 0.00307})
