@@ -80,8 +80,9 @@ class Tour:
 
     arrived: int
     speed: float  # the greatest share of a speed limit
-    steps: int
-    late: int
+    commands: int
+    late: float  # the share that reached the simulator over δ/2 after they were due, or never
+    unplanned: float  # the share without a plan solved for them, as while a new goal is planned for
     warned: bool
     fault: str
 
@@ -120,13 +121,19 @@ def tour(config: Config, goals: Sequence[np.ndarray], busy: int = 0, equal: bool
         reports = rig.reports[first:]
         simulator.process.terminate()
         rig.until(lambda: simulator.process.poll() is not None)
-        speeds = np.abs(read_record(path).state[:, len(joints) :])
-    steps, late = (int(reports[-1][key]) - int(reports[0][key]) for key in ("steps", "late_steps"))
+        record = read_record(path)
+    speeds = np.abs(record.state[:, len(joints) :])
+    steps, unplanned = (
+        int(reports[-1][key]) - int(reports[0][key]) for key in ("steps", "late_steps")
+    )
+    gaps = np.diff(record.time[-steps:]) / config.sample_time
+    late = np.sum(np.maximum(np.rint(gaps) - 1, 0))
     return Tour(
         arrived,
         float((speeds / load_plant(config.plant).state_max[len(joints) :]).max()),
         steps,
-        late,
+        float(late / gaps.sum()),
+        unplanned / steps,
         any(report["level"] != "OK" for report in reports),
         next((report["message"] for report in reports if report["mode"] == "fault"), ""),
     )
@@ -145,12 +152,12 @@ def print_busy(moves: int) -> None:
     rows = []
     for name, equal in (("0", False), ("that of the nodes", True)):
         found = tour(config, goals, busy=4, equal=equal)
-        late, met = figure(100 * found.late / max(found.steps, 1), 1), found.speed <= SPEED_LIMIT
+        late, met = figure(100 * found.unplanned, 1), found.speed <= SPEED_LIMIT
         rest = ("yes" if found.warned else "no", found.fault[:50], verdict(met))
         rows.append((name, f"{found.arrived} of {moves}", figure(found.speed), late, *rest))
     print_table(
         "two_link_arm over DDS, beside four busy processes",
-        ("their niceness", "arrived", "speed, of its limit", "late, %", "warned", "fault", ""),
+        ("their niceness", "arrived", "speed, of its limit", "no plan, %", "warned", "fault", ""),
         rows,
     )
 
@@ -165,15 +172,15 @@ def print_arm(name: str, moves: int, sample_times: Sequence[float]) -> None:
         config = config_from_parameters(arm.parameters_for(0) | {"goal": move.start.tolist()})
         goals = list(itertools.islice(itertools.cycle([move.goal, move.start]), moves))
         found = tour(config, goals)
-        share = found.late / max(found.steps, 1)
-        met = share < LATE_LIMIT and found.arrived == moves
-        counts = (f"{found.arrived} of {moves}", found.steps, figure(100 * share))
+        met = found.late < LATE_LIMIT and found.arrived == moves
+        shares = (figure(100 * share) for share in (found.late, found.unplanned))
+        counts = (f"{found.arrived} of {moves}", found.commands, *shares)
         rows.append(
             (f"{1e3 * delta:g}", *counts, figure(found.speed), found.fault[:50], verdict(met))
         )
     print_table(
         f"{name} over DDS in real time, with its simulator on the same cores",
-        ("δ, ms", "arrived", "steps", "late, %", "speed, of its limit", "fault", "under 1 %"),
+        ("δ, ms", "arrived", "commands", "late, %", "no plan, %", "speed", "fault", "under 1 %"),
         rows,
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 from qto_rhc_ros.config.schema import Config
 from qto_rhc_ros.control.adaptation import relaxed_rho
 from qto_rhc_ros.control.algorithm import algorithm_4_1
-from qto_rhc_ros.control.hand_over import HandOver
+from qto_rhc_ros.control.hand_over import HandOver, distance
 from qto_rhc_ros.design.goal import GoalDesign, adapt_design, design_goal
 from qto_rhc_ros.design.pace import pace_at, quickest_move
 from qto_rhc_ros.errors import PlanningError
@@ -24,6 +24,7 @@ from qto_rhc_ros.plants.driven import DrivenPlant, load_driven_plant
 
 _SURPRISE = 0.05  # a change of the arrival time, as a share of the move, that starts a search
 _SETBACK = 2.0  # such surprises, all for the worse
+_FAR = 2.0  # of B: further out, ε = 1 would make T all but free, and plans minutes long
 _NEW_MODEL = 0.03  # a relative change of a learnt parameter that asks for new K and H
 _NOISE = 0.1  # of B: a start that is this little inside an obstacle is steered out
 
@@ -101,8 +102,10 @@ class Planner:
                 is_due = self._hand_over.is_due(request.state)
             elif rho > 1 and config.terminal_set.relax_rho:
                 rho = relaxed_rho(last, design.alpha, config.terminal_set.gamma)
-        if request.gentle and last is not None:  # far out, ε = 1 would make T all but free
-            epsilon = min(last.horizon / max(float(last.running.sum()), 1e-9), 1.0)
+        if request.gentle and last is not None:
+            epsilon = 1.0
+            if distance(config, last, request.state) > _FAR:
+                epsilon = min(last.horizon / max(float(last.running.sum()), 1e-9), 1.0)
 
         def solve(epsilon: float, rho: float) -> Plan:
             nonlocal plan

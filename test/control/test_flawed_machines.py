@@ -80,7 +80,8 @@ def test_undeclared_friction_is_learnt_and_causes_no_hunting(tuned, run_law):
 
 @pytest.mark.parametrize("seconds", [0.005, 0.04])
 def test_filtered_velocities_do_not_slow_the_swing_up(run_law, seconds):
-    assert run_law(load_config("cart_pole", {"simulator.velocity_filter": seconds}), 4)[1] < 2.6
+    sensors = {"simulator.velocity_filter": seconds, "simulator.noise": 2e-4}
+    assert run_law(load_config("cart_pole", sensors), 4)[1] < 2.6
 
 
 def test_offset_of_the_pole_is_learnt_and_the_cart_returns(run_law):
