@@ -115,7 +115,7 @@ def _processor_flags() -> tuple[str, ...]:
 
 @functools.cache
 def _warn_once(reason: str) -> None:
-    _LOG.warning("The controller runs interpreted, several times slower: %s.", reason)
+    _LOG.warning("The controller runs interpreted, many times slower: %s.", reason)
 
 
 def _is_whole(library: Path) -> bool:
