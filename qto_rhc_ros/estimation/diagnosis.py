@@ -14,8 +14,8 @@ from qto_rhc_ros.estimation.replay_model import ReplayModel
 from qto_rhc_ros.plants.names import joint_of
 
 _LEAST_TRAVEL = 0.5  # of B: a machine that has moved less is not running away
-_UNEXPLAINED = 0.04  # of B: a smaller misfit needs no explanation
-_GUILT = 4.0  # how many times better than any innocent guess a wiring fault must fit
+_UNEXPLAINED = 0.015  # of B: a smaller misfit needs no explanation
+_GUILT = 3.0  # how many times better than any innocent guess a wiring fault must fit
 _TIE = 1.3  # misfits within this factor are as good as each other
 _GAIN = 1.8  # the factor by which a flaw must lower the misfit to be named
 _MOST_FLAWS = 2
@@ -91,7 +91,7 @@ def inquiry(model: ReplayModel, replay: Replay, found: Callable[[Finding], None]
     """Adds the flaws that explain most, one by one, and tells `found` after each."""
     guess, named = Guess(), list[str]()
     first = misfit = yield from replay.misfit(guess)
-    while len(named) < _MOST_FLAWS and misfit > _UNEXPLAINED / 2:
+    while len(named) < _MOST_FLAWS and misfit > _UNEXPLAINED:
         best: tuple[float, float, Guess, str] = (misfit / _GAIN, misfit, guess, "")
         for flaws in (_flaws(model), _vibrations(model)):
             for name, value, handicap, words in flaws:

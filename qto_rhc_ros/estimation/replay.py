@@ -24,7 +24,7 @@ Pieces = Generator[None, None, Result]
 
 _GAINS = (0.8, 1.25)
 _LOAD = 0.05  # of the limit, which any guess may use
-_LOOSE_LOAD = 0.3  # A reversed motor at full effort looks like a load of 1 at the least.
+_LOOSE_LOAD = 0.2  # A reversed motor at full effort looks like a load of 1 at the least.
 _LOOSE_DRIVES = ((0, 0), (2, 0), (5, 0), (1, 3), (2, 12))  # delays and lags, in samples
 _RINGING_DAMPING = 0.05
 _STIFF_ROW = 1e3  # holds a bound in the least squares, whose other columns have length 1
