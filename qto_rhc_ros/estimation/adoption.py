@@ -19,6 +19,7 @@ _LEARNT = 0.4  # likewise, for a learnt parameter
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _DOUBTFUL_FRICTION = 0.03  # and this much more may be a flaw of another kind, if there is one
 _FRICTION_STEP = 0.05  # of itself: half of what commands leave not made up for
+_MISSED = 0.1  # a misfit that a right model does not reach
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
 _PERSISTENT = 3  # samples for which a new gain or load must show
 _SLOWLY = 10  # samples
@@ -60,7 +61,8 @@ def adoption(rows: Rows) -> ca.Function:
     differs = _differs(friction - memory.friction, variance[at["friction"]])
     # Near the goal the load is followed closely, and friction in use is the other half of it.
     drifted = ca.fabs(friction - memory.friction) > _FRICTION_STEP * memory.friction
-    differs = ca.logic_or(differs, tuning.eager * (memory.friction > 0) * drifted)
+    is_rough = (memory.friction > 0) * (memory.misfit > _MISSED)
+    differs = ca.logic_or(differs, tuning.eager * is_rough * drifted)
     memory.friction = ca.if_else(differs, friction, memory.friction)
     memory.rubbing = ca.mmax(memory.friction)
     if rows.unknowns.learnt:
