@@ -82,7 +82,7 @@ class ControlLaw:
         self._run += 1
         self._answer: PlanAnswer | None = None
         self._origin: float | None = None  # the zero of the plans' clock; the first plan sets it
-        self._outdated = self._begun = self._is_plain = False
+        self._outdated = self._begun = self._is_plain = self._is_set_back = False
 
     @property
     def goal(self) -> np.ndarray:
@@ -182,6 +182,7 @@ class ControlLaw:
                 self._estimator.aim(design.goal[: len(self.goal)], design.hold)
             if answer.set_back and self.config.adaptation.soften_when_late:
                 self._estimator.set_back()
+                self._is_set_back = True
             self._answer, self._begun = answer, False
             self._estimator.settle(answer.plan.problem.epsilon > 0)
 
@@ -207,9 +208,10 @@ class ControlLaw:
             self._origin, elapsed = self._origin + elapsed - joined, joined
         self._begun = True
 
+        # Plans that have circled the goal would do so again, however well they predict.
+        self._is_set_back = self._is_set_back and not self._goals.is_reached(state)
         is_doubted = estimator.trust < (1 if self._is_plain else PLAIN)
-        if self._is_plain and not is_doubted:  # the LQ law finishes a move that it has taken over
-            is_doubted = not self._goals.is_reached(state)
+        is_doubted |= self._is_plain and self._is_set_back
         self._is_plain = is_doubted and self._basin.holds(self.design, state)
         if self._is_plain:
             source, effort = Source.LQ, self._plain_effort(state, now)
