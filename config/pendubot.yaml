@@ -11,6 +11,7 @@
     goal: [3.141592653589793, 0.0, 0.0, 0.0]  # upright and straight; all zeros hangs down
     sample_time: 0.01                         # δ: 100 commands a second
     min_horizon: 0.1                          # T_min
+    effort_reserve: 0.3                       # kept for the catch, which forgives little
     cost:
       state_weights: [14000.0, 14000.0, 89.0, 89.0]  # the diagonal of W
       effort_weights: [2100.0]                # R
