@@ -264,7 +264,8 @@ class ControlLaw:
         """The effort that leans on the filter least."""
         if self._cruise and not self._goals.is_reached(state):
             last, used = self._commands.last_effort(state), self._estimator.used
-            return self._cruise.effort(used.raw.copy(), self.goal, last, used.bias + used.load, now)
+            goal = self.design.goal[: len(self.goal)]  # a newer one may yet be refused
+            return self._cruise.effort(used.raw, goal, last, used.bias + used.load, now)
         raw = self._estimator.unfiltered(state)
         effort = self._regulate(raw)
         if self._limiter:
