@@ -18,6 +18,8 @@ import numpy as np
 from qto_rhc_ros import Controller, QtoRhcError
 from qto_rhc_ros.config.loading import config_from_parameters
 
+_LEFT_OUT = ("simulator.", "safety.stop", "drive.")  # The first release would refuse the last two.
+
 
 class ReleasedController:
     """A law for `run_loop`. Use it in a `with` block.
@@ -27,7 +29,7 @@ class ReleasedController:
     """
 
     def __init__(self, checkout: str, parameters: Mapping[str, Any]) -> None:
-        """Start the controller of `checkout` on the flat `parameters`, less the simulator's."""
+        """Start the controller of `checkout` on those flat `parameters` that concern it."""
         self.seconds: list[float] = []
         self._process = subprocess.Popen(
             [sys.executable, os.path.abspath(__file__)],
@@ -36,7 +38,7 @@ class ReleasedController:
             cwd=checkout,
             env={**os.environ, "PYTHONPATH": os.path.abspath(checkout)},
         )
-        self._send({n: v for n, v in parameters.items() if not n.startswith("simulator.")})
+        self._send({n: v for n, v in parameters.items() if not n.startswith(_LEFT_OUT)})
 
     def __call__(self, state: np.ndarray) -> np.ndarray:
         """Return the effort for a measured state, or raise the other controller's error."""

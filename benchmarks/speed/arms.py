@@ -25,7 +25,7 @@ from qto_rhc_ros import Controller
 
 _DURATION = 1.0  # Seconds; the longest of the moves takes less.
 _TOLERANCE = 0.01
-_NEWER = ("safety.stop", "drive.", "plant.parameters.")  # Than the release that is compared.
+_NEWER = "plant.parameters."  # Than the release that is compared.
 _LEGEND = """
 U is the median step of stock IPOPT on the pendulum, in this run. Steps count from the second until
 every joint is within 0.01. Ours and the release's are the whole `Controller.step`; acados' is the
