@@ -18,7 +18,8 @@ import numpy as np
 from qto_rhc_ros import Controller, QtoRhcError
 from qto_rhc_ros.config.loading import config_from_parameters
 
-_LEFT_OUT = ("simulator.", "safety.stop", "drive.")  # The first release would refuse the last two.
+# The simulator's, and those that the first release would refuse.
+_LEFT_OUT = ("simulator.", "safety.stop", "drive.", "plant.parameters.payload")
 
 
 class ReleasedController:
