@@ -17,6 +17,7 @@ _PUSH = 5.0  # standard deviations
 _LASTING = 2.0  # the recent mean miss, in standard deviations
 _RECENT = 0.3  # the weight of the newest miss in that mean
 _FORGETTING = 0.025  # the weight of the newest miss in the noise estimate
+_LOUDER = 8.0  # from 4 to 16, speed noise of B/3 upsets a learnt parameter a fifth as much
 _LEAST_NOISE = 1e-4  # of B
 
 
@@ -77,7 +78,10 @@ def _judge(rows: Rows) -> ca.Function:
     sample = ca.fmin((miss - memory.innovation) ** 2 / 2, 9 * expected)
     weight = seen * ca.fmax(1 / (memory.count + 3), _FORGETTING)
     least = (_LEAST_NOISE * tuning.box) ** 2
-    memory.noise = ca.fmax(memory.noise + weight * (sample - memory.noise), least)
+    rise = weight * (sample - memory.noise)
+    memory.noise = ca.fmax(memory.noise + rise, least)
+    # The state came from samples that were louder than thought. Else the model would be blamed.
+    doubts[:n] += _LOUDER * weight * ca.fmax(rise, 0)
     memory.innovation, memory.count = ca.if_else(seen, miss, memory.innovation), memory.count + seen
     results = [rows.memory.pack(**vars(memory)), miss, seen, memory.noise, slope, doubts]
     return ca.Function("judge", [row, tuning_row, y, P], [ca.densify(result) for result in results])
