@@ -77,29 +77,34 @@ def run(
         return rules.simulate(trial, driven, law, duration)
 
 
-def _succeeds(case: tuple[Config, rules.Trial, float, float]) -> bool:
-    return rules.ends_upright(run(*case)[0])
+def _succeeds(case: tuple[Config, list[rules.Trial], float, float]) -> bool:
+    """Whether most of a level's repetitions succeed. Those that can't change that are not run."""
+    config, trials, duration, budget = case
+    won = 0
+    for done, trial in enumerate(trials, 1):
+        lasting = rules.DURATION if trial.pushed else duration
+        won += rules.ends_upright(run(config, trial, lasting, budget)[0])
+        if 2 * won > len(trials) or 2 * (done - won) >= len(trials):
+            break
+    return 2 * won > len(trials)
 
 
 def _print_robustness(given: argparse.Namespace, overrides: Mapping[str, object]) -> None:
     trials = list(rules.robustness_trials(given.every, given.repetitions))
     trials = [trial for trial in trials if trial.test.split()[0] in (given.only or trial.test)]
+    levels: dict[tuple[str, str], list[rules.Trial]] = {}
+    for trial in trials:
+        levels.setdefault((trial.test, trial.level), []).append(trial)
     tests, rows = list(dict.fromkeys(trial.test for trial in trials)), []
     for file in given.files:
         config = load_config(file, overrides)
-        cases = [
-            (config, t, rules.DURATION if t.pushed else given.duration, given.budget)
-            for t in trials
-        ]
+        cases = [(config, runs, given.duration, given.budget) for runs in levels.values()]
         results = map(_succeeds, cases) if given.one_core else on_all_cores(file, _succeeds, cases)
-        levels: dict[str, dict[str, list[bool]]] = {test: {} for test in tests}
-        for trial, success in zip(trials, results, strict=True):
-            levels[trial.test].setdefault(trial.level, []).append(success)
-        shares = []
-        for test, outcomes in levels.items():
-            failed = [level for level, runs in outcomes.items() if np.mean(runs) <= 0.5]
-            shares.append(1 - len(failed) / len(outcomes))
-            if failed:
+        outcomes, shares = dict(zip(levels, results, strict=True)), []
+        for test in tests:
+            own = {level: won for (name, level), won in outcomes.items() if name == test}
+            shares.append(float(np.mean(list(own.values()))))
+            if failed := [level for level, won in own.items() if not won]:
                 progress(f"{file} fails {test}: {', '.join(failed)}")
         rows.append([file, *(figure(share, 3) for share in (*shares, float(np.mean(shares))))])
     print_table(f"Robustness, {len(trials)} runs a file", ["file", *tests, "mean"], rows)
