@@ -20,5 +20,8 @@
       change_price: 0.3                       # the price of changing the effort
     adaptation:
       box: [0.06, 0.06, 0.75, 0.75]           # B: inside these half-widths, ε grows
+    estimator:
+      # The first four stand for any error in the links. The motor's own friction is always learnt.
+      learn: [mass1, centre2, inertia1, inertia2, damping1, damping2, friction2]
     simulator:
       initial_state: [0.0, 0.0, 0.0, 0.0]     # hanging at rest

@@ -6,12 +6,13 @@ import casadi as ca
 import numpy as np
 import scipy.linalg
 
+from qto_rhc_ros.design.effects import effects
 from qto_rhc_ros.design.equilibrium import balancing_effort, linearise
 from qto_rhc_ros.plants.builtin import BUILTINS
+from qto_rhc_ros.plants.free_joints import effect_of_drag, free_frictions
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.plants.urdf.document import is_urdf
 
-_POINTS = 24
 _MOST = 6  # Each one slows the filter, and makes it less sure of the others.
 _NEW = 0.02  # the share of a parameter's effect that those before it must be unable to mimic
 
@@ -20,7 +21,8 @@ def worth_learning(model: str, plant: Plant, goal: np.ndarray) -> list[str]:
     """For a balancing act with a free joint: parameters whose effects can be told apart.
 
     Feedback makes up for a wrong model on a joint with a motor, so other machines get none.
-    A parameter that is zero counts only if it acts like a damping.
+    A parameter that is zero counts only if it acts like a damping. Each free joint's friction is
+    added, if a damping shows how it acts.
     """
     n, m, names = len(plant.states), len(plant.inputs), list(plant.parameters)
     if model in BUILTINS or is_urdf(model) or 2 * m >= n or not names:
@@ -35,19 +37,22 @@ def worth_learning(model: str, plant: Plant, goal: np.ndarray) -> list[str]:
         [x, u],
         [ca.substitute(ca.jacobian(plant.model(x, u, p), p), p, ca.SX(plant.values))],
     )
-    random = np.random.default_rng(0)
-    away = random.uniform(-1, 1, (_POINTS, n))
-    efforts = random.uniform(plant.effort_min, plant.effort_max, (_POINTS, m))
-    columns = np.vstack([effect(*at).full() for at in zip(goal + away, efforts, strict=True)])
-    moving = np.array([name.endswith("/velocity") for name in plant.states]) * away[0]
+    columns = effects(plant, goal, list(range(len(names))))[0]
+    speeds = np.random.default_rng(0).uniform(-1, 1, n)
+    moving = np.array([name.endswith("/velocity") for name in plant.states]) * speeds
     once, twice = (effect(goal + k * moving, hold).full() for k in (1, 2))
     damps = np.isclose(twice, 2 * once).all(axis=0) & (np.abs(once) > 1e-9).any(axis=0)
 
     lengths = np.linalg.norm(columns, axis=0)
     fit = np.flatnonzero(((plant.values != 0) | damps) & (lengths > 0) & np.isfinite(lengths))
+    frictions = [
+        name
+        for name, speed in free_frictions(plant).items()
+        if effect_of_drag(plant, speed, goal) is not None
+    ]
     if not fit.size:
-        return []
+        return frictions
     # Pivoting takes next the parameter whose effect is least like those that it has taken.
     new, order = scipy.linalg.qr(columns[:, fit] / lengths[fit], mode="r", pivoting=True)
     count = min(np.count_nonzero(np.abs(new.diagonal()) > _NEW), _MOST)
-    return [names[index] for index in sorted(fit[order[:count]])]
+    return [names[index] for index in sorted(fit[order[:count]])] + frictions

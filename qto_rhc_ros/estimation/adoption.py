@@ -21,6 +21,7 @@ _DOUBTFUL_FRICTION = 0.03  # and this much more may be a flaw of another kind, i
 _FRICTION_STEP = 0.05  # of itself: half of what commands leave not made up for
 _MISSED = 0.1  # a misfit that a right model does not reach
 _LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
+_KNOWN = 0.2  # of its first variance, on average
 _PERSISTENT = 3  # samples for which a new gain or load must show
 _SLOWLY = 10  # samples
 _URGENCY = 1.6  # a delay counts this much more: to miss one costs more than to assume one
@@ -73,6 +74,8 @@ def adoption(rows: Rows) -> ca.Function:
         memory.learnt = ca.if_else(differs, z[where], memory.learnt)
         # A weak motor and a heavy link may stand in for each other, so they are taken together.
         memory.gain = ca.if_else(differs, z[at["gain"]], memory.gain)
+        left = ca.sum1(variance[where] / tuning.first[where]) / len(rows.unknowns.learnt)
+        memory.known = (left < _KNOWN) * (memory.misfit < _MISSED) * (memory.quiet > QUIET)
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)
 
     given, spread = _given_flaws(rows, memory, tuning, P)

@@ -119,6 +119,7 @@ class Estimator:
 
     def aim(self, goal: np.ndarray, hold: np.ndarray) -> None:
         """Takes a new goal, and the effort that holds it."""
+        self.used.proven[:] *= np.array_equal(self._tuning[self._rows.tuning["goal"]], goal)
         self._tuning[self._rows.tuning["goal"]] = goal
         self._tuning[self._rows.tuning["hold"]] = hold
 

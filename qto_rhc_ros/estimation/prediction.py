@@ -108,8 +108,12 @@ def _transition(rows: Rows, point: Layout) -> ca.Function:
     for place, index in enumerate(rows.unknowns.zeros):
         by_offset = ca.SX.eye(n)[:, index] - A[:, index]
         F[:, at["offset"].start + place] = by_offset * (error[index] < _NEAR)
-    if rows.unknowns.learnt:  # at rest only noise would move them
-        F[:, at["learnt"]] = J[:, n + m :] * (1 - tuning.eager * (ca.mmax(error) < 1))
+    if rows.unknowns.learnt:
+        # At rest only noise would move them. Once they are known and have brought the machine to
+        # this goal, a miss is a push.
+        has_arrived = tuning.eager * (ca.mmax(error) < 1)
+        memory.proven = ca.fmax(memory.proven, has_arrived * memory.known)
+        F[:, at["learnt"]] = J[:, n + m :] * (1 - ca.fmax(has_arrived, memory.proven))
 
     memory.drag = drag
     for k, samples in enumerate(LOW_PASSES):

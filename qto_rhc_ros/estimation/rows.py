@@ -35,7 +35,7 @@ class Rows:
             reach_min=m, reach_max=m, bias=m, pending=m,
             drag=m, acceleration=(n, len(LOW_PASSES)),
             noise=n, innovation=n, drift=n, count=n, dropped=1,
-            misfit=1, quiet=1, doubt=1, echoed=1, unit=n, excitation=1, slack=n,
+            misfit=1, quiet=1, doubt=1, echoed=1, known=1, proven=1, unit=n, excitation=1, slack=n,
             recent=(n, 2), moments=(n, 3), hiss=n,
         )  # fmt: skip
         self.tuning = Layout(

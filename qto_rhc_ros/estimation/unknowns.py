@@ -9,9 +9,11 @@ import numpy as np
 
 from qto_rhc_ros.codegen.layout import Layout
 from qto_rhc_ros.config.schema import Config
+from qto_rhc_ros.design.effects import effects
 from qto_rhc_ros.design.equilibrium import linearise
 from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.errors import ConfigError
+from qto_rhc_ros.plants.free_joints import free_frictions
 from qto_rhc_ros.plants.names import joint_of, suggest
 from qto_rhc_ros.plants.plant import Plant
 
@@ -30,6 +32,7 @@ _PARAMETER = (0.2, 0.0, 0.02)  # of its scale
 _GAIN_RANGE = (0.4, 2.5)  # also of a learnt parameter, as a factor
 _UNSTATED = 0.2  # of the actuators' effect: the scale of a damping or a friction that starts at 0
 _LARGEST_OFFSET = 0.2  # rad
+_ALIKE = 0.01  # the share of an effect that may be left when others stand in for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +84,7 @@ def unknowns_of(
     samples = np.full(len(LOW_PASSES), delta)
     parts = {  # first value, scale, spreads, least, greatest
         "x": (np.zeros(n), box, _STATE, -np.inf, np.inf),
-        "gain": (np.ones(m), 1.0, _GAIN, *_GAIN_RANGE),
+        "gain": (np.ones(m), ~_mimicked(plant, config, learnt), _GAIN, *_GAIN_RANGE),
         "load": (np.zeros(m), limit, _LOAD, -np.inf, np.inf),
         "friction": (friction, limit * rubs, _FRICTION, -0.1 * limit, 0.45 * limit + friction),
         "echoes": (np.zeros(len(ECHOES)), possible, _ECHO, -2, 2),
@@ -102,7 +105,7 @@ def unknowns_of(
 
 
 def _learnt(plant: Plant, config: Config) -> list[int]:
-    names = list(plant.parameters)
+    names = list(plant.parameters | free_frictions(plant))
     for name in config.estimator.learn:
         if name not in names:
             raise ConfigError(
@@ -112,6 +115,18 @@ def _learnt(plant: Plant, config: Config) -> list[int]:
     if config.estimator.learn and not config.estimator.enabled:
         raise ConfigError("estimator.learn needs estimator.enabled: true.")
     return [names.index(name) for name in config.estimator.learn]
+
+
+def _mimicked(plant: Plant, config: Config, learnt: list[int]) -> np.ndarray:
+    """The inputs whose gain the learnt parameters can stand in for.
+
+    A weak motor moves like heavy links. With both unknown, the two would drift off together.
+    """
+    if not learnt:
+        return np.zeros(len(plant.inputs), dtype=bool)
+    known, by_gain = map(np.nan_to_num, effects(plant, config.goal, learnt))
+    left = by_gain - known @ np.linalg.lstsq(known, by_gain, rcond=None)[0]
+    return np.asarray(np.linalg.norm(left, axis=0) < _ALIKE * np.linalg.norm(by_gain, axis=0))
 
 
 def _size_of(plant: Plant, config: Config, index: int, hold: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from qto_rhc_ros.config.schema import Config, PlantConfig
 from qto_rhc_ros.errors import ConfigError
 from qto_rhc_ros.plants.builtin import BUILTINS
 from qto_rhc_ros.plants.constraints import constraints_of
+from qto_rhc_ros.plants.free_joints import with_free_frictions
 from qto_rhc_ros.plants.periodicity import periodic_states
 from qto_rhc_ros.plants.plant import Plant
 from qto_rhc_ros.plants.python_parameters import trace_model
@@ -21,8 +22,9 @@ from qto_rhc_ros.plants.urdf.robot import load_robot
 
 
 def load_constrained_plant(config: Config) -> Plant:
-    """Build the plant of `config`, with what `plant.constraints` and `workspace.*` ask of it."""
+    """Build the plant of `config`, with its constraints and the frictions that it is to learn."""
     plant = load_plant(config.plant)
+    plant = with_free_frictions(plant, config.estimator.learn, config.goal, config.adaptation.box)
     return replace(plant, constraints=constraints_of(config, plant))
 
 

@@ -39,6 +39,29 @@ def test_pendubot_does_not_circle_its_goal_at_full_effort(seed):
     assert np.abs(record.effort[-30:]).max() < 1.5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_speed_noise_is_not_learnt_as_a_wrong_model(run_law, seed):
+    noise = {"noise": [0, 0, 0.25, 0.25], "seed": seed}
+    learnt = run_law(load_config("acrobot", {"simulator": noise}), 0.45)[2][-1].learnt
+    assert learnt["inertia2"] == pytest.approx(0.0509, rel=0.03)
+    assert abs(learnt["friction1"]) < 0.06
+
+
+def test_acrobot_learns_its_free_joints_friction_by_the_joints_name(run_law):
+    rubbing = {"estimator.learn": ["shoulder/friction"], "simulator.parameters.friction1": 0.07}
+    run, _, beliefs = run_law(load_config("acrobot", rubbing), 2.0)
+    assert np.abs(run.errors[-50:, :2]).max() < 0.1
+    assert beliefs[-1].learnt["shoulder/friction"] == pytest.approx(0.07 * 25.8, rel=0.1)  # M⁻¹
+
+
+def test_push_does_not_change_parameters_that_have_brought_the_machine_up(run_law):
+    push = {"time": 1.2, "change": [0, 0, 3.0, -2.0]}
+    config = load_config("pendubot", {"simulator": {"push": push, "parameters": {"mass2": 0.7}}})
+    beliefs = run_law(config, 2.0)[2]
+    assert beliefs[-1].learnt == pytest.approx(beliefs[115].learnt, rel=2e-3, abs=1e-3)
+    assert beliefs[-1].learnt["centre2"] > 0.27
+
+
 def test_furuta_pendulum_swings_up_on_encoders_with_a_wrong_model():
     wrong = {"length": 0.142, "arm_inertia": 2.1e-4, "motor_constant": 0.038}
     record, up = swing_up("furuta", 2.0, simulator={"parameters": wrong, "quantum": 0.00307})
@@ -46,7 +69,9 @@ def test_furuta_pendulum_swings_up_on_encoders_with_a_wrong_model():
     assert np.abs(record.state[:, 0]).max() < 2.0
 
 
-@pytest.mark.parametrize(("pull", "learnt"), [("g", ["length", "damping"]), ("-g", None)])
+@pytest.mark.parametrize(
+    ("pull", "learnt"), [("g", ["length", "damping", "joint2/friction"]), ("-g", None)]
+)
 def test_init_learns_distinct_parameters_only_of_a_balancing_act(tmp_path, pull, learnt):
     (tmp_path / "pole.py").write_text(
         "import casadi as ca\n"
