@@ -98,7 +98,7 @@ class EstimatorConfig:
         "either way.", True, neutral=False)
     learn: tuple[str, ...] = parameter(
         Kind.NAMES, "Names from plant.parameters to learn while running. A URDF has `payload`, in "
-        "kg at its last link.", (), rules.DISTINCT)
+        "kg at its last link. Any joint without a motor has `JOINT/friction`.", (), rules.DISTINCT)
 
 
 @dataclass(frozen=True, eq=False)
