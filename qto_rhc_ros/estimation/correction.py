@@ -80,8 +80,8 @@ def _judge(rows: Rows) -> ca.Function:
     least = (_LEAST_NOISE * tuning.box) ** 2
     rise = weight * (sample - memory.noise)
     memory.noise = ca.fmax(memory.noise + rise, least)
-    # The state came from samples that were louder than thought. Else the model would be blamed.
-    doubts[:n] += _LOUDER * weight * ca.fmax(rise, 0)
+    if rows.unknowns.learnt:  # they would take the blame for a state that came from loud samples
+        doubts[:n] += _LOUDER * weight * ca.fmax(rise, 0)
     memory.innovation, memory.count = ca.if_else(seen, miss, memory.innovation), memory.count + seen
     results = [rows.memory.pack(**vars(memory)), miss, seen, memory.noise, slope, doubts]
     return ca.Function("judge", [row, tuning_row, y, P], [ca.densify(result) for result in results])
