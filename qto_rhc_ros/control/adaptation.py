@@ -7,7 +7,6 @@ from qto_rhc_ros.control.hand_over import distance
 from qto_rhc_ros.planning.plan import Plan
 
 _FIRST_EPSILON = 0.01
-_HEADROOM = 0.8  # ρ stops falling this far from the test of step 2a, so noise does not toggle it
 
 
 def next_epsilon(plan: Plan, sample_time: float, min_horizon: float, xi: float) -> float:
@@ -42,7 +41,7 @@ def relaxed_rho(plan: Plan, alpha: float, gamma: float) -> float:
     With the lower ρ, this plan costs V − (ρ − lower)·q, which bounds the next V.
     """
     rho, q = plan.problem.rho, plan.terminal
-    room = _HEADROOM * alpha - q
+    room = alpha - q
     if room <= 0:
         return rho
     return min(rho, max(1.0, rho / gamma, (plan.value - rho * q) / room))

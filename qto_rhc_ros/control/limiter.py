@@ -7,7 +7,6 @@ import numpy as np
 from qto_rhc_ros.control.response import Response
 from qto_rhc_ros.plants.plant import Plant
 
-_BRAKING = 0.95  # of its motor's acceleration, which a joint is taken to have for stopping
 _MEMORY = 10.0  # samples
 
 
@@ -19,7 +18,7 @@ class Limiter:
         self._machine, self._response, self._delta = machine, response, sample_time
         limited = np.isfinite(machine.state_min) | np.isfinite(machine.state_max)
         self._is_needed = bool((limited[response.positions] | limited[response.speeds]).any())
-        self._strength = _BRAKING * (machine.effort_max - machine.effort_min) / 2
+        self._strength = (machine.effort_max - machine.effort_min) / 2
 
     def __bool__(self) -> bool:
         return self._is_needed

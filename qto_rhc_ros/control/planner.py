@@ -203,10 +203,8 @@ class Planner:
             problem.epsilon > 0 or abs(time + plan.value - self._arrival) <= self._margin(plan)
         ):
             return plan
-        # Another local minimum may have become the global one. With a reserve to use, stay.
-        if plan is None or (
-            self._config.search_again and not (problem.caution and self._search.arrives(plan))
-        ):
+        # Another local minimum may have become the global one.
+        if plan is None or self._config.search_again:
             plan = self._search_afresh(problem, plan)
         self._arrival = time + plan.value
         return plan

@@ -17,10 +17,7 @@ from qto_rhc_ros.estimation.trust import QUIET
 _SIGNIFICANT = 4.0  # standard deviations
 _LEARNT = 0.4  # likewise, for a learnt parameter
 _LEAST_FRICTION = 0.005  # of the effort's limit
-_DOUBTFUL_FRICTION = 0.03  # and this much more may be a flaw of another kind, if there is one
-_FRICTION_STEP = 0.05  # of itself: half of what commands leave not made up for
 _MISSED = 0.1  # a misfit that a right model does not reach
-_LEAST_CHANGE = 0.005  # of a learnt parameter's first spread
 _KNOWN = 0.2  # of its first variance, on average
 _PERSISTENT = 3  # samples for which a new gain or load must show
 _SLOWLY = 10  # samples
@@ -55,25 +52,17 @@ def adoption(rows: Rows) -> ca.Function:
     memory.offset += ca.if_else(shown, 1, tuning.eager / _SLOWLY) * (offset - memory.offset)
 
     before = ca.vertcat(memory.friction, memory.learnt)
-    limit = (tuning.effort_max - tuning.effort_min) / 2
-    least = (_LEAST_FRICTION + _DOUBTFUL_FRICTION * memory.doubt) * limit
+    least = _LEAST_FRICTION * (tuning.effort_max - tuning.effort_min) / 2
     friction = z[at["friction"]] * ca.logic_or(z[at["friction"]] > least, memory.friction > 0)
     friction = ca.fmax(friction, 0)
     differs = _differs(friction - memory.friction, variance[at["friction"]])
-    # Near the goal the load is followed closely, and friction in use is the other half of it.
-    drifted = ca.fabs(friction - memory.friction) > _FRICTION_STEP * memory.friction
-    is_rough = (memory.friction > 0) * (memory.misfit > _MISSED)
-    differs = ca.logic_or(differs, tuning.eager * is_rough * drifted)
     memory.friction = ca.if_else(differs, friction, memory.friction)
     memory.rubbing = ca.mmax(memory.friction)
     if rows.unknowns.learnt:
         # The user has said that these are in doubt, so the best guess beats the file's value.
         where = at["learnt"]
-        unsure = ca.fmax(_LEARNT**2 * variance[where], _LEAST_CHANGE**2 * tuning.first[where])
-        differs = ca.mmax((z[where] - memory.learnt) ** 2 > unsure)
+        differs = ca.mmax((z[where] - memory.learnt) ** 2 > _LEARNT**2 * variance[where])
         memory.learnt = ca.if_else(differs, z[where], memory.learnt)
-        # A weak motor and a heavy link may stand in for each other, so they are taken together.
-        memory.gain = ca.if_else(differs, z[at["gain"]], memory.gain)
         left = ca.sum1(variance[where] / tuning.first[where]) / len(rows.unknowns.learnt)
         memory.known = (left < _KNOWN) * (memory.misfit < _MISSED) * (memory.quiet > QUIET)
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)

@@ -23,9 +23,7 @@ _SLIVER = 0.2  # of δ; a break point this close to the head is dropped
 class Grid:
     """Makes grids for a sample time δ and a shortest horizon T_min."""
 
-    def __init__(self, sample_time: float, min_horizon: float, grading: float = 1.0) -> None:
-        """A first grid's tail has its break points at equal steps to the power `grading`."""
-        self._grading = grading
+    def __init__(self, sample_time: float, min_horizon: float) -> None:
         self.sample_time, self.min_horizon = sample_time, min_horizon
         # The head stops short of T_min, so that the tail never vanishes.
         fitting = math.ceil(min_horizon / sample_time - _SLIVER) - 1
@@ -38,7 +36,7 @@ class Grid:
         """A grid up to `horizon`, whose tail has intervals of about `interval`."""
         tail = max(horizon - self.head_end, self.shortest_tail)
         count = math.ceil(tail / max(interval, self.sample_time) - _SLIVER)
-        points = tail * np.linspace(0, 1, max(count, 1) + 1)[1:] ** self._grading + self.head_end
+        points = tail * np.linspace(0, 1, max(count, 1) + 1)[1:] + self.head_end
         return np.concatenate([self._head_times, points])
 
 

@@ -33,7 +33,6 @@ from qto_rhc_ros.solver.workspace import workspace
 _REGRID_STRETCH, _MOST_REGRIDS = 1.8, 6
 _INTERVALS, _MOST_INTERVALS = 36, 180  # in a move; more where the plant is too fast for so few
 _ARM_INTERVALS = 15  # with the inverse dynamics, whose kinematics are exact on any grid
-_ARM_GRADING = 1.35  # an arm reaches its speed limits early in a move: shorter intervals there
 _COLD = Schedule(COLD_BARRIER, TOLERANCE, COLD_ITERATIONS)
 
 
@@ -57,9 +56,7 @@ class Optimiser:
         self.clearance = Clearance(plant, pace, config.adaptation.box)
         self.substeps = substeps_for(pace, config.sample_time)
         self.rule = rule_for(plant, self.substeps)
-
-        grading = _ARM_GRADING if isinstance(self.rule, InverseDynamics) else 1.0
-        self.grid = Grid(config.sample_time, config.min_horizon, grading)
+        self.grid = Grid(config.sample_time, config.min_horizon)
 
         W, R = config.cost.state_weights, config.cost.effort_weights
         diagonal = not (np.triu(W, 1).any() or np.triu(R, 1).any())
