@@ -17,6 +17,7 @@ from qto_rhc_ros.solver.integration import Integrator
 _ROLLOUTS = 32  # in each direction
 _COMPARED = 32  # states of each run, at most
 _PAST_LIMITS = 1.25
+_TIME_MATTERS = 0.25  # a whole horizon counts as this many standard deviations of mismatch
 
 
 class Meetings:
@@ -65,7 +66,8 @@ class Meetings:
         mismatch, nearest = _nearest(
             *(self._embed((x - goal) / spread) for x in (forward, backward))
         )
-        best = np.argmin(mismatch)
+        duration = ahead * lengths[0] - behind[nearest] * lengths[1]
+        best = np.argmin(mismatch + _TIME_MATTERS * np.abs(duration / horizon - 0.9))
 
         i, run, j, back = ahead[best], runs[best], behind[nearest[best]], returns[nearest[best]]
         if i + j < steps // 4:
