@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import inspect
 import os
 import signal
 import sys
@@ -124,6 +125,9 @@ def _spin(node: Any, stop: Stop) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     steady_timer(node, _WAKE_PERIOD, lambda: None)
+    inspect.stack(
+        0
+    )  # as rclpy's logger does; the first time takes many steps, to index all modules
     gc.freeze()  # a full collection over all that is loaded takes longer than a step
     while not stop.requested:
         try:
