@@ -16,6 +16,7 @@ from qto_rhc_ros.estimation.trust import QUIET
 
 _SIGNIFICANT = 4.0  # standard deviations
 _LEARNT = 0.4  # likewise, for a learnt parameter
+_DRAG = 2.5  # likewise, for one that starts at 0; half of it once that is in use
 _LEAST_FRICTION = 0.005  # of the effort's limit
 _MISSED = 0.1  # a misfit that a right model does not reach
 _KNOWN = 0.2  # of its first variance, on average
@@ -61,8 +62,9 @@ def adoption(rows: Rows) -> ca.Function:
     if rows.unknowns.learnt:
         # The user has said that these are in doubt, so the best guess beats the file's value.
         where = at["learnt"]
-        differs = ca.mmax((z[where] - memory.learnt) ** 2 > _LEARNT**2 * variance[where])
-        memory.learnt = ca.if_else(differs, z[where], memory.learnt)
+        learnt = _without_chance_drags(z[where], P[where, where], memory.learnt, tuning.drags)
+        differs = ca.mmax((learnt - memory.learnt) ** 2 > _LEARNT**2 * variance[where])
+        memory.learnt = ca.if_else(differs, learnt, memory.learnt)
         left = ca.sum1(variance[where] / tuning.first[where]) / len(rows.unknowns.learnt)
         memory.known = (left < _KNOWN) * (memory.misfit < _MISSED) * (memory.quiet > QUIET)
     memory.revision += ca.mmax(ca.vertcat(memory.friction, memory.learnt) != before)
@@ -76,6 +78,20 @@ def adoption(rows: Rows) -> ca.Function:
 
 def _differs(change: ca.SX, variance: ca.SX) -> ca.SX:
     return change**2 > _SIGNIFICANT**2 * variance
+
+
+def _without_chance_drags(values: ca.SX, spread: ca.SX, in_use: ca.SX, drags: ca.SX) -> ca.SX:
+    """The learnt parameters, given that each drag which noise can explain is 0.
+
+    A slight drag that is not there is enough to make a balanced machine sway.
+    """
+    for j in reversed(range(values.numel())):
+        is_there = (values[j] * (1 + (in_use[j] != 0))) ** 2 > _DRAG**2 * spread[j, j]
+        is_chance = drags[j] * (1 - is_there)
+        shares = is_chance * spread[:, j] / (spread[j, j] + 1e-300)
+        values, spread = values - shares * values[j], spread - shares @ spread[j, :]
+        values[j] *= 1 - is_chance
+    return values
 
 
 def _given_flaws(

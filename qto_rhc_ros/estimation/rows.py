@@ -42,7 +42,7 @@ class Rows:
             enabled=1, eager=1, jitter=1, sample_time=1, delay=1, angles=n, box=n, goal=n,
             effort_min=m, effort_max=m, hold=m, parameters=parameters,
             first=at.size, walk=at.size, renewed=at.size, low=at.size, high=at.size,
-            effort_noise=m, shifts=len(ECHOES),
+            effort_noise=m, shifts=len(ECHOES), drags=len(unknowns.learnt),
         )  # fmt: skip
         self.window = Layout(commands=(1 + m, WINDOW))
 
