@@ -15,6 +15,7 @@ from qto_rhc_ros.control.buzzing import Buzzing
 from qto_rhc_ros.control.commands import Commands
 from qto_rhc_ros.control.cruise import Cruise
 from qto_rhc_ros.control.goals import Goals
+from qto_rhc_ros.control.lateness import VERY_LATE, Lateness
 from qto_rhc_ros.control.limiter import Limiter
 from qto_rhc_ros.control.planner import PlanAnswer, Planner, PlanRequest
 from qto_rhc_ros.control.response import Response
@@ -30,7 +31,6 @@ from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.plants.driven import load_driven_plant
 
 _DOUBT = "the model does not predict the machine well, so moves are slower: see `qto_rhc fit`"
-_VERY_LATE = 2.5  # samples
 _PLAIN_HOLD = 10.0  # samples: without a model, a limit is approached no faster than the goal
 _LONGEST_HOLD, _HOLD_FADING = 5.0, 0.99  # a command that was held long is feared for a while
 
@@ -82,7 +82,10 @@ class ControlLaw:
         self._run += 1
         self._answer: PlanAnswer | None = None
         self._origin: float | None = None  # the zero of the plans' clock; the first plan sets it
-        self._outdated = self._begun = self._is_plain = self._is_set_back = False
+        has_free_joint = 2 * len(self.plant.inputs) < len(self.plant.states)
+        self._lateness = Lateness(self.config.sample_time, has_free_joint)
+        self._outdated = self._begun = self._is_set_back = False
+        self._is_plain = self._is_doubted = False
 
     @property
     def goal(self) -> np.ndarray:
@@ -106,7 +109,7 @@ class ControlLaw:
     @property
     def belief(self) -> Belief:
         """How far the model is trusted, and what has been learnt."""
-        envelope, is_doubted = self._envelope, self._is_plain or self._estimator.trust < PLAIN
+        envelope, is_doubted = self._envelope, self._is_doubted or self._estimator.trust < PLAIN
         cause = envelope.warning if is_doubted or envelope.lasting else ""
         doubt = cause or _DOUBT * is_doubted
         return self._estimator.belief("; ".join(filter(None, [envelope.trespass, doubt])))
@@ -158,7 +161,11 @@ class ControlLaw:
 
     def request(self, at: float) -> PlanRequest:
         """Asks for the plan of the command that will be sent at time `at`."""
+        self._envelope.look_for_causes()  # in real time, this step's command is out by now
+        lateness, plan = self._lateness, self.plan
+        at = lateness.time_to_plan_for(at)
         estimator, state = self._estimator, self._state_at(at)
+        is_left = plan is not None and lateness.overdue(plan, at - self.plan_start) < VERY_LATE
         if estimator.revision != self._revision:
             self._revision = estimator.revision
             self._parameters = self._driven.values(*estimator.model())
@@ -172,6 +179,7 @@ class ControlLaw:
             self._parameters,
             estimator.caution,
             self._is_plain,
+            is_left and lateness.outruns_search(plan) and not lateness.is_coasting,
         )
 
     def accept(self, answer: PlanAnswer) -> None:
@@ -202,19 +210,20 @@ class ControlLaw:
         else:
             gap = (now - estimator.history.last_time) / delta
             self._held = max(min(gap, _LONGEST_HOLD), _HOLD_FADING * self._held, 1.0)
-        elapsed = max(now - self._origin - answer.time, 0.0)
-        if not self._begun and elapsed > _VERY_LATE * delta:
+        lateness, elapsed = self._lateness, now - self._origin - answer.time
+        lateness.note(elapsed)
+        elapsed = max(elapsed, 0.0)
+        if not (self._begun or lateness.is_coasting) and elapsed > VERY_LATE * delta:
             joined = nearest_time(plan, state, elapsed, delta)
             self._origin, elapsed = self._origin + elapsed - joined, joined
         self._begun = True
 
-        # Plans that have circled the goal would do so again, however well they predict.
-        self._is_set_back = self._is_set_back and not self._goals.is_reached(state)
-        is_doubted = estimator.trust < (1 if self._is_plain else PLAIN)
-        is_doubted |= self._is_plain and self._is_set_back
-        self._is_plain = is_doubted and self._basin.holds(self.design, state)
+        self._choose_law(plan, state, elapsed)
+        is_usable = elapsed < plan.horizon + self.config.safety.plan_timeout
         if self._is_plain:
             source, effort = Source.LQ, self._plain_effort(state, now)
+        elif lateness.is_coasting and is_usable:
+            source, effort = Source.TRACKING, self.design.hold
         elif near and elapsed < delta / 2:
             inputs = plan.efforts[0] if change is None else plan.efforts[0] + plan.feedback @ change
             source, effort = Source.PLAN, self._commands.effort_for(inputs, state)
@@ -225,7 +234,7 @@ class ControlLaw:
                 Source.TRACKING,
                 self._tracker.effort(plan, self.design, elapsed, state),
             )
-        elif elapsed < plan.horizon + self.config.safety.plan_timeout:  # a search may be under way
+        elif is_usable:  # a search may be under way
             source, effort = Source.TRACKING, self._regulate(state)
         else:
             return None
@@ -239,12 +248,31 @@ class ControlLaw:
             return None
         if self._is_plain:
             self._buzzing.note(command)
-        elif not is_doubted:
-            self._buzzing.forget()
         self._envelope.sent(command, now)
         self._foreseen, epsilon, rho = None, plan.problem.epsilon, plan.problem.rho
         arrived = epsilon > 0 and self._goals.is_reached(state)
         return Step(command, plan.horizon, plan.value, epsilon, rho, source, arrived)
+
+    def _choose_law(self, plan: Plan, state: np.ndarray, elapsed: float) -> None:
+        """Decides whether the plain law is in charge, or the machine coasts, or neither."""
+        lateness, epsilon = self._lateness, plan.problem.epsilon
+        # Plans that have circled the goal would do so again, however well they predict.
+        self._is_set_back = self._is_set_back and not self._goals.is_reached(state)
+        is_doubted = self._estimator.trust < (1 if self._is_doubted else PLAIN)
+        is_doubted |= self._is_doubted and self._is_set_back
+        # Where no search would be in time, nothing is risked for the last bit of speed.
+        overdue = lateness.overdue(plan, elapsed)
+        is_ending = (
+            lateness.outruns_search(plan)
+            and (epsilon > 0 or overdue > -1)
+            and not (lateness.is_coasting or (epsilon == 1 and self._goals.is_reached(state)))
+        )
+        self._is_plain = (is_doubted or is_ending) and self._basin.holds(self.design, state)
+        self._is_doubted = is_doubted and self._is_plain
+        lateness.is_coasting |= is_ending and overdue > VERY_LATE
+        lateness.is_coasting &= not self._is_plain
+        if not (is_doubted or self._is_plain):
+            self._buzzing.forget()
 
     def _state_at(self, at: float) -> np.ndarray:
         """The state of the machine and its drives that a command sent `at` will meet."""

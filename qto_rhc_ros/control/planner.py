@@ -41,6 +41,7 @@ class PlanRequest:
         parameters: The plant's p as learnt; None for the file's.
         caution: The share of the effort to keep in reserve all the way.
         gentle: Whether the LQ law is in charge, so that ε grows at once.
+        hurried: Whether the last plan is a better bet than a search, which would end too late.
     """
 
     run: int
@@ -53,6 +54,7 @@ class PlanRequest:
     parameters: np.ndarray | None = None
     caution: float = 0.0
     gentle: bool = False
+    hurried: bool = False
 
 
 @dataclass(eq=False, slots=True)
@@ -113,7 +115,7 @@ class Planner:
                 request.state, epsilon, rho, request.effort_min, request.effort_max,
                 request.caution, design, self._parameters,
             )  # fmt: skip
-            plan = self._again(problem, plan) if plan else self._minimise(problem, request.time)
+            plan = self._again(problem, plan) if plan else self._minimise(problem, request)
             return plan
 
         plan = algorithm_4_1(solve, last, epsilon, rho, is_due, design.alpha, config)
@@ -194,17 +196,19 @@ class Planner:
             self._latest = arrival
         return is_late
 
-    def _minimise(self, problem: Problem, time: float) -> Plan:
+    def _minimise(self, problem: Problem, request: PlanRequest) -> Plan:
         """Solves P from the last plan, and searches afresh where that may be the wrong minimum."""
-        plan = None
+        plan, time = None, request.time
         if self._last is not None:
             plan = self._optimiser.follow(problem, self._last, max(time - self._time, 0.0))
+            if plan is None and request.hurried:
+                raise PlanningError("The solver did not converge, so the last plan is followed.")
         if plan is not None and (
             problem.epsilon > 0 or abs(time + plan.value - self._arrival) <= self._margin(plan)
         ):
             return plan
         # Another local minimum may have become the global one.
-        if plan is None or self._config.search_again:
+        if plan is None or (self._config.search_again and not request.hurried):
             plan = self._search_afresh(problem, plan)
         self._arrival = time + plan.value
         return plan

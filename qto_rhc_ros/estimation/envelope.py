@@ -99,9 +99,14 @@ class Envelope:
         self._states.append((time, values, hidden))
         self._limits.check(values, time)
         self._credit = min(self._credit, 0.0) + self._pieces
-        if self._inquiry is None and time >= self._inquire_at:
+        if self._trial:
+            self._work()
+
+    def look_for_causes(self) -> None:
+        """Does this step's share of the search for a warning. No command should wait for it."""
+        if self._inquiry is None and self._newest >= self._inquire_at:
             self._inquiry, self._credit = self._inquire(self._replay()), self._credit - 1
-        if self._trial or self._inquiry:
+        if self._inquiry and not self._trial:
             self._work()
 
     def sent(self, command: np.ndarray, time: float) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 from qto_rhc_ros import load_config
 from qto_rhc_ros.control.law import ControlLaw
+from qto_rhc_ros.errors import PlanningError
 from qto_rhc_ros.planning.search import Search
 from qto_rhc_ros.simulation.machine import SimulatedMachine
 
@@ -25,12 +26,15 @@ def run_late(monkeypatch):
             law.observe(machine.measure(), now)
             if goal is not None and now >= 1.5:
                 law.set_goal(goal)
-            if is_idle := now >= due:
+            if (is_idle := now >= due) and answer:
                 law.accept(answer)
             machine.command(law.command(now).effort)
             if is_idle:
                 searches.clear()
-                answer = law.planner.solve(law.request(now + delta))
+                try:
+                    answer = law.planner.solve(law.request(now + delta))
+                except PlanningError:
+                    answer = None
                 due = now + slowness + 0.3 * bool(searches)
             states.append(machine.state.copy())
         errors = np.abs(law.plant.difference(np.array(states), law.goal)).max(axis=1)
@@ -49,6 +53,12 @@ def test_late_plan_to_a_new_goal_starts_from_its_beginning(run_late):
     settled, states = run_late("two_link_arm", {}, 3.5, goal=[-1.2, 0.5, 0, 0])
     assert settled < 1.5 + 0.3 + 0.9
     assert (np.abs(states[:, 2:]).max(axis=0) <= [3, 4]).all()
+
+
+@pytest.mark.parametrize("push", [[0.5, 0, 0, 0], [0, 0, 0, -14.0]])
+def test_machine_that_outruns_its_searches_gets_up_again_after_a_push(run_late, push):
+    faults = {"simulator.push.time": 1.5, "simulator.push.change": push, "estimator.learn": []}
+    assert run_late("pendubot", faults, 6)[0] < 5
 
 
 @pytest.mark.parametrize(("name", "within"), [("two_link_arm", 1.3), ("cart_pole", 3.2)])

@@ -23,6 +23,7 @@ def watch(steps=60, changes=FREE, **flaws):
     for time in config.sample_time * np.arange(steps):
         machine.advance(time)
         envelope.saw(state := machine.measure(), time)
+        envelope.look_for_causes()
         envelope.missed()
         error = config.goal - np.where(np.isnan(state), machine.state, state)
         effort = STIFFNESS @ error + gravity(np.nan_to_num(state)).full().ravel()

@@ -1,0 +1,52 @@
+"""What a machine does that is too quick for its searches.
+
+The plan of a slow search starts from a state that is long gone. A machine with a free joint can't
+get back to it, and the LQ law would only whirl it round. So it coasts, which is easy to predict,
+and the search is for a time after its own end.
+"""
+
+from __future__ import annotations
+
+import math
+
+from qto_rhc_ros.planning.plan import Plan
+
+VERY_LATE = 2.5  # samples
+_IN_TIME = 0.2  # of a move: the plan of a longer search is out of date
+_UNRENEWED = 0.3  # of a move: to track a lost plan for longer whirls the machine
+_LEAD = 1.3  # times the slowest solve so far
+
+
+class Lateness:
+    """Times the solves of one move by the gaps between their requests.
+
+    Attributes:
+        is_coasting: Whether the machine waits for a plan that starts later.
+    """
+
+    def __init__(self, sample_time: float, has_free_joint: bool) -> None:
+        self._delta, self._has_free_joint = sample_time, has_free_joint
+        self._due, self._slowest, self._resume = math.inf, 0.0, -math.inf
+        self.is_coasting = False
+
+    def outruns_search(self, plan: Plan | None) -> bool:
+        """Whether a search would end too late to be of use."""
+        duration = plan.move.duration if plan and self._has_free_joint else math.inf
+        return self._slowest > _IN_TIME * duration
+
+    def overdue(self, plan: Plan, elapsed: float) -> float:
+        """The samples since a quick machine should have let go of a plan that is not renewed."""
+        return (elapsed - min(plan.horizon, _UNRENEWED * plan.move.duration)) / self._delta
+
+    def time_to_plan_for(self, at: float) -> float:
+        """Notes a request that would normally be for the command sent `at`."""
+        self._slowest, self._due = max(self._slowest, at - self._due), at + self._delta
+        if not self.is_coasting:
+            return at
+        if at > self._resume + VERY_LATE * self._delta:
+            self._resume = at + _LEAD * self._slowest
+        return max(at, self._resume)
+
+    def note(self, elapsed: float) -> None:
+        """Takes the time since the newest plan's start. One that starts now ends the coasting."""
+        self.is_coasting &= not -self._delta / 2 < elapsed <= VERY_LATE * self._delta
