@@ -18,6 +18,7 @@ _SIGNIFICANT = 4.0  # standard deviations
 _LEARNT = 0.4  # likewise, for a learnt parameter
 _DRAG = 2.5  # likewise, for one that starts at 0; half of it once that is in use
 _LEAST_FRICTION = 0.005  # of the effort's limit
+_FRICTION_STEP = 0.05  # of itself: half of what commands leave not made up for
 _MISSED = 0.1  # a misfit that a right model does not reach
 _KNOWN = 0.2  # of its first variance, on average
 _PERSISTENT = 3  # samples for which a new gain or load must show
@@ -57,6 +58,10 @@ def adoption(rows: Rows) -> ca.Function:
     friction = z[at["friction"]] * ca.logic_or(z[at["friction"]] > least, memory.friction > 0)
     friction = ca.fmax(friction, 0)
     differs = _differs(friction - memory.friction, variance[at["friction"]])
+    # Near the goal the load is followed closely, and friction in use is the other half of it.
+    drifted = ca.fabs(friction - memory.friction) > _FRICTION_STEP * memory.friction
+    is_rough = (memory.friction > 0) * (memory.misfit > _MISSED)
+    differs = ca.logic_or(differs, tuning.eager * is_rough * drifted)
     memory.friction = ca.if_else(differs, friction, memory.friction)
     memory.rubbing = ca.mmax(memory.friction)
     if rows.unknowns.learnt:

@@ -8,6 +8,7 @@ import casadi as ca
 
 from qto_rhc_ros.codegen.layout import Layout
 from qto_rhc_ros.estimation.rows import Rows, clip, wrapped
+from qto_rhc_ros.estimation.trust import PLAIN
 from qto_rhc_ros.estimation.unknowns import ECHOES, LOW_PASSES
 
 _SWEEPS = 4  # of Gauss-Seidel over the joints, whose frictions act on each other
@@ -73,6 +74,8 @@ def _foresee(rows: Rows, point: Layout) -> ca.Function:
     x, z = ca.SX.sym("x", rows.n), memory.z
     u = _mean_command(window.commands, step[0] - memory.delay, step[1])
     ahead = _model_point(rows, point, z, tuning, x, u - memory.drag / z[rows.at["gain"]], step[1])
+    plain = memory.trust < PLAIN  # then the filter's gain and load may be anything
+    ahead[point["u"]] = ca.if_else(plain, u - memory.bias, ahead[point["u"]])
     return ca.Function("foresee", [row, tuning_row, window_row, step, x], [ahead])
 
 
