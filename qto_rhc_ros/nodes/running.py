@@ -125,9 +125,8 @@ def _spin(node: Any, stop: Stop) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     steady_timer(node, _WAKE_PERIOD, lambda: None)
-    inspect.stack(
-        0
-    )  # as rclpy's logger does; the first time takes many steps, to index all modules
+    # rclpy's logger does this too, and the first time takes many steps, to index all modules.
+    inspect.stack(0)
     gc.freeze()  # a full collection over all that is loaded takes longer than a step
     while not stop.requested:
         try:

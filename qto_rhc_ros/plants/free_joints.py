@@ -40,9 +40,8 @@ def with_free_frictions(
         drag[index] = size * x[index] / ca.sqrt(x[index] ** 2 + (_SLIP * box[index]) ** 2)
     p, bodies = ca.vertcat(own, sizes), plant.mechanism
     if bodies is None:
-        effects = ca.SX.eye(
-            len(plant.states)
-        )  # for a last link, it omits only what motors can undo
+        # By default it acts on the joint alone. For a last link, that omits what motors can undo.
+        effects = ca.SX.eye(len(plant.states))
         for index in speeds.values():
             if (effect := effect_of_drag(plant, index, goal)) is not None:
                 effects[:, index] = effect
