@@ -90,6 +90,11 @@ class StateTable:
         self._read_until = max(samples, default=self._read_until)
         return [(samples[time], time) for time in sorted(samples)]
 
+    def take_all(self, now: float) -> list[tuple[NDArray[np.float64], float]]:
+        """As ``take``, with what has been taken before: on a paused clock nothing newer comes."""
+        self._unread.update(i for i, stamp in enumerate(self._stamps) if stamp > -math.inf)
+        return self.take(now)
+
     def newest(self) -> NDArray[np.float64]:
         """The newest value of each state; NaN where none has come."""
         return np.array(self._values)

@@ -194,7 +194,7 @@ class Supervisor:
                 return False
         elif mode is Mode.STOPPED:
             self.status = Status(mode)
-        for values, stamp in samples:
+        for values, stamp in samples if self._observing else self.states.take_all(now):
             self._observing = True
             self._law.observe(values, stamp)
         return self.status.mode not in (Mode.FAULT, Mode.STOPPED)

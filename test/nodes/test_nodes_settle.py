@@ -49,6 +49,22 @@ def test_pendulum_swings_up_with_positions_only(rig):
     assert rig.programs[0].stderr.read_text().count("estimated from positions") == 1
 
 
+def test_lockstep_goes_on_after_each_activation(rig, patient):
+    config = patient({**LOCKSTEP, "autostart": False})
+    rig.ignore_commands()
+    rig.start_controller(config)
+    rig.start("simulator", config)
+    assert rig.transition("configure")
+    rig.until(lambda: rig.report.get("state_age") == "0.0000")
+    for _ in range(2):
+        steps = int(rig.report["steps"])
+        assert rig.transition("activate")
+        rig.until(lambda steps=steps: int(rig.report["steps"]) > steps + 5)
+        assert rig.transition("deactivate")
+        rig.until_reports(3)
+    assert rig.report["faults"] == "0"
+
+
 def test_foreign_plant_with_split_joints_and_zero_stamps_settles(rig, patient):
     rig.ignore_commands()
     rig.start_controller(patient(example=Example.CART))

@@ -36,7 +36,10 @@ class Loop:
         self.layout = JointLayout(config.plant.states)
         self.solver = UnreliableWorker(self.law.planner)
         self.sent, self.lines, self.now = [], [], START
-        self.supervisor = Supervisor(self.law, self.solver, self.send, self.lines.append)
+        self.hindrance = ""
+        self.supervisor = Supervisor(
+            self.law, self.solver, self.send, self.lines.append, lambda: self.hindrance
+        )
         self.supervisor.activate()
 
     def send(self, effort):

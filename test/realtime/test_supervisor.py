@@ -34,6 +34,22 @@ def test_nothing_is_sent_before_the_first_plan(make_loop):
     assert abs(loop.sent[0][0]) == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.parametrize("obstacle", ["nobody listens", "inactive", "activated again"])
+def test_state_from_before_control_could_begin_is_enough_on_a_paused_clock(make_loop, obstacle):
+    loop = make_loop()
+    supervisor = loop.supervisor
+    loop.hindrance = obstacle if obstacle == "nobody listens" else ""
+    loop.solver.hanging = True
+    if obstacle == "inactive":
+        supervisor.deactivate()
+    supervisor.states.receive(*loop.clean()[0], loop.now)
+    assert supervisor.tick(loop.now).effort is None
+    loop.hindrance, loop.solver.hanging = "", False
+    if obstacle != "nobody listens":
+        supervisor.activate()
+    assert [supervisor.tick(loop.now) for _ in range(2)][-1].mode is Mode.TIME_OPTIMAL
+
+
 def test_missing_joint_gives_no_command(make_loop):
     loop = make_loop()
     statuses = loop.run(1, lambda: [(JointValues(["Pole"], [3.0], [0.0]), loop.now)])
