@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import casadi as ca
 import numpy as np
 import scipy.linalg
 
-from qto_rhc_ros.design.effects import effects
+from qto_rhc_ros.design.effects import effects, slopes_at
 from qto_rhc_ros.design.equilibrium import balancing_effort, linearise
 from qto_rhc_ros.plants.builtin import BUILTINS
 from qto_rhc_ros.plants.free_joints import effect_of_drag, free_frictions
@@ -24,23 +23,19 @@ def worth_learning(model: str, plant: Plant, goal: np.ndarray) -> list[str]:
     A parameter that is zero counts only if it acts like a damping. Each free joint's friction is
     added, if a damping shows how it acts.
     """
-    n, m, names = len(plant.states), len(plant.inputs), list(plant.parameters)
-    if model in BUILTINS or is_urdf(model) or 2 * m >= n or not names:
+    n, names = len(plant.states), list(plant.parameters)
+    if model in BUILTINS or is_urdf(model) or not plant.has_free_joint or not names:
         return []
     hold = balancing_effort(plant, goal)
     A = linearise(plant, goal, hold)[1]
     if not np.isfinite(A).all() or np.linalg.eigvals(A).real.max() < 1e-3 * np.abs(A).max() ** 0.5:
         return []
-    x, u, p = plant.model.sx_in()
-    effect = ca.Function(
-        "effect",
-        [x, u],
-        [ca.substitute(ca.jacobian(plant.model(x, u, p), p), p, ca.SX(plant.values))],
-    )
-    columns = effects(plant, goal, list(range(len(names))))[0]
+    every = list(range(len(names)))
+    columns = effects(plant, goal, every)[0]
     speeds = np.random.default_rng(0).uniform(-1, 1, n)
     moving = np.array([name.endswith("/velocity") for name in plant.states]) * speeds
-    once, twice = (effect(goal + k * moving, hold).full() for k in (1, 2))
+    states = goal + np.outer([1, 2], moving)
+    once, twice = slopes_at(plant, every, states, np.array([hold, hold]))[..., every]
     damps = np.isclose(twice, 2 * once).all(axis=0) & (np.abs(once) > 1e-9).any(axis=0)
 
     lengths = np.linalg.norm(columns, axis=0)

@@ -29,14 +29,21 @@ class Lateness:
         self._due, self._slowest, self._resume = math.inf, 0.0, -math.inf
         self.is_coasting = False
 
-    def outruns_search(self, plan: Plan | None) -> bool:
-        """Whether a search would end too late to be of use."""
-        duration = plan.move.duration if plan and self._has_free_joint else math.inf
-        return self._slowest > _IN_TIME * duration
+    def is_hurried(self, plan: Plan | None, elapsed: float) -> bool:
+        """Whether what is left of the plan is a better bet than a search."""
+        if plan is None or not self._outruns_search(plan):
+            return False
+        return self._overdue(plan, elapsed) < VERY_LATE
 
-    def overdue(self, plan: Plan, elapsed: float) -> float:
-        """The samples since a quick machine should have let go of a plan that is not renewed."""
-        return (elapsed - min(plan.horizon, _UNRENEWED * plan.move.duration)) / self._delta
+    def is_ending(self, plan: Plan, elapsed: float) -> bool:
+        """Whether no search would be in time, so that the last bit of speed is not worth a risk."""
+        if not self._outruns_search(plan):
+            return False
+        return plan.problem.epsilon > 0 or self._overdue(plan, elapsed) > -1
+
+    def let_go(self, plan: Plan, elapsed: float, is_caught: bool) -> None:
+        """At the plan's end, a machine that the LQ law has not caught begins to coast."""
+        self.is_coasting = not is_caught and self._overdue(plan, elapsed) > VERY_LATE
 
     def time_to_plan_for(self, at: float) -> float:
         """Notes a request that would normally be for the command sent `at`."""
@@ -50,3 +57,11 @@ class Lateness:
     def note(self, elapsed: float) -> None:
         """Takes the time since the newest plan's start. One that starts now ends the coasting."""
         self.is_coasting &= not -self._delta / 2 < elapsed <= VERY_LATE * self._delta
+
+    def _outruns_search(self, plan: Plan) -> bool:
+        is_slow = self._has_free_joint and self._slowest > _IN_TIME * plan.move.duration
+        return is_slow and not self.is_coasting
+
+    def _overdue(self, plan: Plan, elapsed: float) -> float:
+        """The samples since a quick machine should have let go of a plan that is not renewed."""
+        return (elapsed - min(plan.horizon, _UNRENEWED * plan.move.duration)) / self._delta

@@ -82,8 +82,7 @@ class ControlLaw:
         self._run += 1
         self._answer: PlanAnswer | None = None
         self._origin: float | None = None  # the zero of the plans' clock; the first plan sets it
-        has_free_joint = 2 * len(self.plant.inputs) < len(self.plant.states)
-        self._lateness = Lateness(self.config.sample_time, has_free_joint)
+        self._lateness = Lateness(self.config.sample_time, self.plant.has_free_joint)
         self._outdated = self._begun = self._is_set_back = False
         self._is_plain = self._is_doubted = False
 
@@ -162,10 +161,8 @@ class ControlLaw:
     def request(self, at: float) -> PlanRequest:
         """Asks for the plan of the command that will be sent at time `at`."""
         self._envelope.look_for_causes()  # in real time, this step's command is out by now
-        lateness, plan = self._lateness, self.plan
-        at = lateness.time_to_plan_for(at)
+        at = self._lateness.time_to_plan_for(at)
         estimator, state = self._estimator, self._state_at(at)
-        is_left = plan is not None and lateness.overdue(plan, at - self.plan_start) < VERY_LATE
         if estimator.revision != self._revision:
             self._revision = estimator.revision
             self._parameters = self._driven.values(*estimator.model())
@@ -179,7 +176,7 @@ class ControlLaw:
             self._parameters,
             estimator.caution,
             self._is_plain,
-            is_left and lateness.outruns_search(plan) and not lateness.is_coasting,
+            self._lateness.is_hurried(self.plan, at - self.plan_start),
         )
 
     def accept(self, answer: PlanAnswer) -> None:
@@ -255,22 +252,18 @@ class ControlLaw:
 
     def _choose_law(self, plan: Plan, state: np.ndarray, elapsed: float) -> None:
         """Decides whether the plain law is in charge, or the machine coasts, or neither."""
-        lateness, epsilon = self._lateness, plan.problem.epsilon
+        lateness = self._lateness
         # Plans that have circled the goal would do so again, however well they predict.
         self._is_set_back = self._is_set_back and not self._goals.is_reached(state)
         is_doubted = self._estimator.trust < (1 if self._is_doubted else PLAIN)
         is_doubted |= self._is_doubted and self._is_set_back
-        # Where no search would be in time, nothing is risked for the last bit of speed.
-        overdue = lateness.overdue(plan, elapsed)
-        is_ending = (
-            lateness.outruns_search(plan)
-            and (epsilon > 0 or overdue > -1)
-            and not (lateness.is_coasting or (epsilon == 1 and self._goals.is_reached(state)))
+        is_ending = lateness.is_ending(plan, elapsed) and not (
+            plan.problem.epsilon == 1 and self._goals.is_reached(state)
         )
         self._is_plain = (is_doubted or is_ending) and self._basin.holds(self.design, state)
         self._is_doubted = is_doubted and self._is_plain
-        lateness.is_coasting |= is_ending and overdue > VERY_LATE
-        lateness.is_coasting &= not self._is_plain
+        if is_ending or self._is_plain:
+            lateness.let_go(plan, elapsed, is_caught=self._is_plain)
         if not (is_doubted or self._is_plain):
             self._buzzing.forget()
 

@@ -15,7 +15,7 @@ from qto_rhc_ros.estimation.flow import Flow
 from qto_rhc_ros.planning.plan import Plan
 from qto_rhc_ros.plants.plant import Plant
 
-_LOOK_AHEAD = 25  # samples; one is enough where every joint has a motor
+_LOOK_AHEAD = 25  # samples; one is enough where each effort drives a position and its speed
 
 
 class Tracker:

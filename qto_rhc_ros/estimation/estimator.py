@@ -105,14 +105,13 @@ class Estimator:
         plant, unknowns, enabled = self._plant, self.unknowns, config.estimator.enabled
         first, walk, renewed = unknowns.spreads**2
         noise = (_EFFORT_NOISE if enabled else _UNLEARNT_EFFORT_NOISE) * limit
-        names = np.array(config.estimator.learn, dtype=str)
         values = {
             "enabled": enabled, "sample_time": self._delta, "delay": self.declared_delay,
             "angles": plant.angles, "box": self._box, "goal": config.goal, "hold": hold,
             "effort_min": plant.effort_min, "effort_max": plant.effort_max,
             "parameters": plant.values, "low": unknowns.low, "high": unknowns.high,
             "first": first, "walk": walk / config.min_horizon, "renewed": renewed,
-            "drags": (plant.values[unknowns.learnt] == 0) & (names != "payload"),
+            "drags": unknowns.drags,
             "effort_noise": noise**2 * config.min_horizon,
             "shifts": np.maximum(np.array(ECHOES) * self._delta, -self.declared_delay),
         }  # fmt: skip

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 
 from qto_rhc_ros.codegen.layout import Layout
 from qto_rhc_ros.config.schema import Config
-from qto_rhc_ros.design.effects import effects
+from qto_rhc_ros.design.effects import effects, slopes_at
 from qto_rhc_ros.design.equilibrium import linearise
 from qto_rhc_ros.design.pace import Pace
 from qto_rhc_ros.errors import ConfigError
@@ -46,6 +45,7 @@ class Unknowns:
     Attributes:
         at: Where each part lies in the vector.
         learnt: Where each name of `estimator.learn` is in the model's p.
+        drags: For each of those, whether it is a damping or a friction that starts at 0.
         zeros: The states that have an offset.
         first: The vector before any measurement, without the state.
         spreads: Three rows of standard deviations, as for the constants above.
@@ -55,6 +55,7 @@ class Unknowns:
 
     at: Layout
     learnt: list[int]
+    drags: np.ndarray
     zeros: list[int]
     first: np.ndarray
     spreads: np.ndarray
@@ -77,7 +78,8 @@ def unknowns_of(
     sizes = np.array([_size_of(plant, config, index, hold) for index in learnt])
     # A payload or a damping starts at zero, and may fall a little below it: a bound on which the
     # truth sits would cut off half of the corrections, and drive the other estimates away.
-    added = (values == 0) | (np.array(config.estimator.learn, dtype=str) == "payload")
+    is_payload = np.array(config.estimator.learn, dtype=str) == "payload"
+    added = (values == 0) | is_payload
     ends = np.sort(np.outer(_GAIN_RANGE, values), axis=0)
     rubs = [f"{joint_of(name)}/velocity" in plant.states for name in plant.inputs]
     possible = np.array(ECHOES) > -config.delay / delta - 1
@@ -101,7 +103,7 @@ def unknowns_of(
         where = at[name]
         first[where], low[where], high[where] = value, least, greatest
         spreads[:, where] = np.outer(shares, scale) * (name == "x" or config.estimator.enabled)
-    return Unknowns(at, learnt, zeros, first, spreads, low, high)
+    return Unknowns(at, learnt, added & ~is_payload, zeros, first, spreads, low, high)
 
 
 def _learnt(plant: Plant, config: Config) -> list[int]:
@@ -134,10 +136,8 @@ def _size_of(plant: Plant, config: Config, index: int, hold: np.ndarray) -> floa
     name, value = list(plant.parameters)[index], abs(plant.values[index])
     if value and name != "payload":
         return float(value)
-    x, u, p = plant.model.sx_in()
-    slopes = ca.jacobian(plant.model(x, u, p), ca.vertcat(p[index], u))
     moving = config.goal + 3 * config.adaptation.box
-    found = ca.Function("slopes", [x, u, p], [slopes])(moving, hold, plant.values).full()
+    (found,) = slopes_at(plant, [index], moving[None], hold[None])
     effort = np.linalg.lstsq(found[:, 1:], found[:, 0], rcond=None)[0]
     share = np.abs(effort / (plant.effort_max - plant.effort_min) * 2).max()
     if not share > 1e-12:

@@ -9,6 +9,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qto_rhc_ros.plants.names import joint_of
+
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
@@ -87,6 +89,12 @@ class Plant:
     def own_states(self) -> int:
         """How many of the states are the machine's, before those of its drives."""
         return len(self.states) - len(self.ramped) - len(self.lagging)
+
+    @property
+    def has_free_joint(self) -> bool:
+        """Whether it has more joints than motors."""
+        own, motors = self.states[: self.own_states], len(self.inputs)
+        return len(own) > 2 * motors and len(set(map(joint_of, own))) > motors
 
     def under(self, states: np.ndarray, efforts: np.ndarray) -> np.ndarray:
         """Rows of the machine's states, with those of drives that steadily give `efforts`."""

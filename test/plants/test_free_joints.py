@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qto_rhc_ros import load_config
-from qto_rhc_ros.plants.loading import load_constrained_plant
+from qto_rhc_ros.plants.loading import load_constrained_plant, load_plant
 
 STATES = np.array([[np.pi, 0, 9, -2], [0.3, 2.5, -9, 4]])
 
@@ -39,3 +39,15 @@ def test_for_a_urdf_it_is_an_effort():
     needed = plant.mechanism.inverse(state[:2], state[2:], acceleration, values).full().ravel()
     assert needed == pytest.approx([1, -0.5], rel=1e-3)
     assert plant.mechanism.applied(state, 1, values).full().ravel() == pytest.approx(needed)
+
+
+@pytest.mark.parametrize(
+    ("states", "is_free"),
+    [
+        (["pole/position", "pole/velocity", "pole/effort"], False),
+        (["pole/position", "pole/velocity", "bob/position"], True),
+    ],
+)
+def test_a_further_state_of_a_driven_joint_is_no_free_joint(section, python_model, states, is_free):
+    model = python_model("return ca.vertcat(x[1], x[2], u[0] - x[2])")
+    assert load_plant(section(model, states)).has_free_joint == is_free
