@@ -36,7 +36,8 @@ def test_client_gets_arrived_refused_and_stopped_and_sigint_leaves_the_arm_at_re
     example = rig.run("examples.send_poses")
     rig.until(lambda: example.process.poll() == 0 and arm.answers)
     assert example.stdout.read_text().count("arrived") == 3
-    assert states[-1].position == pytest.approx([-1.2, 0.5], abs=0.06)
+    at_rest = pytest.approx([-1.2, 0.5, 0, 0], abs=0.06)
+    rig.until(lambda: states and [*states[-1].position, *states[-1].velocity] == at_rest)
 
     def outcome(stamp):
         rig.until(lambda: arm.answers.get(stamp, ["moving"])[0] != "moving")
@@ -48,7 +49,8 @@ def test_client_gets_arrived_refused_and_stopped_and_sigint_leaves_the_arm_at_re
             stamp = arm.send({"shoulder": -np.sign(states[-1].position[0]) * 1.3})
             rig.until(
                 lambda stamp=stamp: (
-                    abs(states[-1].velocity[0]) > 2 or arm.answers.get(stamp, [""])[0] == "arrived"
+                    stamp in arm.answers
+                    and (abs(states[-1].velocity[0]) > 2 or arm.answers[stamp][0] == "arrived")
                 )
             )
             if abs(states[-1].velocity[0]) > 2:
