@@ -115,20 +115,19 @@ def _machines(first: int, count: int, unfitted: bool) -> None:
     ratios = []
     for seed in range(first, first + count):
         kind, machine, told = draw_machine(seed)
-        best, rough, note = (
-            _time(kind, machine | told),
-            _time(kind, machine) if unfitted else math.nan,
-            "",
-        )
+        best, note = _time(kind, machine | told), ""
+        again = _time(kind, machine | told | {"simulator.seed": seed + 1000})
+        rough = _time(kind, machine) if unfitted else math.nan
         try:
             ours = _time(kind, machine | fitted(load_config(kind, machine)))
         except QtoRhcError as error:
             ours, note = math.inf, str(error)
-        ratios.append((rough / best, ours / best))
+        ratios.append((again / best, rough / best, ours / best))
         times = f"{best:10.3f}  {rough:10.3f}  {ours:6.3f}  {ours / best:5.3f}"
         print(f"{seed:4}  {kind:13}  {times}  {note}", flush=True)
-    before, after = np.sum(np.array(ratios) <= _WITHIN, axis=0)
+    chance, before, after = np.sum(np.array(ratios) <= _WITHIN, axis=0)
     print(f"Within {_WITHIN} of the true model's time: {after} of {count}.")
+    print(f"The true model itself, with other noise: {chance}.")
     if unfitted:
         print(f"Without a fit: {before}.")
 

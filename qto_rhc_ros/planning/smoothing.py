@@ -14,7 +14,7 @@ from qto_rhc_ros.plants.plant import Plant
 
 _DIRECT = 0.01  # on a joint's distance and its speed: swinging by half of B costs 2 % of the time
 _GENTLE = 2e-3  # on its acceleration: it halves a torque's variation, for 0.5 % of the time
-_STEADY = 1e-3  # on the rate of an effort: its limit, or for an arm its range in one move
+_STEADY = 1e-3  # on the rate of an effort, at its limit
 
 
 def smoothing(plant: Plant, move: Move, is_arm: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -22,11 +22,7 @@ def smoothing(plant: Plant, move: Move, is_arm: bool) -> tuple[np.ndarray, np.nd
     n, m = len(plant.states), len(plant.inputs)
     calm, gentleness = np.zeros(n + m), np.zeros(m)
     for index in plant.ramped:
-        fastest, state = move.scale[n + 1 + index], plant.own_states + plant.ramped.index(index)
-        if is_arm and m > 1:  # a light wrist's drive could shake it from one sample to the next
-            whole = plant.state_max[state] - plant.state_min[state]
-            fastest = min(fastest, whole / move.duration)
-        calm[n + index] = _STEADY / fastest**2
+        calm[n + index] = _STEADY / move.scale[n + 1 + index] ** 2
     if is_arm and (joints := plant.mechanism):
         per_travel = move.scale[joints.positions] ** -2
         gentleness = _GENTLE * (move.duration**2 / 4) ** 2 * per_travel

@@ -21,6 +21,11 @@ _FRICTION_PASSES = 4  # each leaves the error times twice the friction's share o
 _FRICTION_UP_TO = 1.5  # of the efforts' range; far beyond it those passes would diverge
 _SMALL = 1500  # instructions of the inverse dynamics, up to which its curvature is worth having
 
+# Prices in seconds a second, for an arm whose drives can't change an effort at once.
+_UNREST = 0.01  # on an effort that crosses its range in one move; else a light wrist shakes
+_LAG_UNREST = 3e-3  # likewise behind a lag, or its commands swing from limit to limit
+_HASTE, _STEEPNESS = 0.2, 12  # on a speed at its limit, and its power: joints cruise at about 0.9
+
 
 def is_fully_actuated(plant: Plant) -> bool:
     """Whether the plant is a mechanism whose motors can give its joints any acceleration."""
@@ -131,17 +136,33 @@ class InverseDynamics:
         inputs = self._acting(middle, needed, p)
         # From the joint back to the input: through the lag, and then through the ramp.
         drives = enumerate(plant.ramped + plant.lagging, plant.own_states)
+        unrest, is_coupled = self._haste(end, p), len(plant.inputs) > 1
         for state, index in reversed(list(drives)):
             middle[state], end[state] = inputs[index], 2 * inputs[index] - x[state]
             rate = (end[state] - x[state]) / h
             is_lag = state >= plant.own_states + len(plant.ramped)
+            crossings = rate * p.duration / (p.upper - p.lower)[index]
+            unrest += is_coupled * (_LAG_UNREST if is_lag else _UNREST) * crossings**2
             inputs[index] = middle[state] + rate * self._lag(state, p) if is_lag else rate
         corner = (x + end) / 2
         corner[self._q] = x[self._q] + h / 2 * x[self._v]
         rates = [cost_rates(point, inputs, p) for point in (x, middle, end)]
         costs = h / 6 * (rates[0] + 4 * rates[1] + rates[2])
-        costs[[0, 2]] += h * (1 - p.epsilon) * ca.dot(p.gentleness, a**2)
+        costs[[0, 2]] += h * (1 - p.epsilon) * (ca.dot(p.gentleness, a**2) + unrest)
         return Stage(end, Points(corner, middle_of(x, corner, end), inputs), *ca.vertsplit(costs))
+
+    def _haste(self, x: ca.SX, p: SimpleNamespace) -> ca.SX:
+        """A price that rises smoothly toward the speed limits, where efforts are ramps.
+
+        A plan that rides a limit must undo each error at once. A ramp can't, and the attempt
+        throws the light joints far past their own limits.
+        """
+        plant, price = self._plant, ca.SX(0)
+        for own, limit in ((plant.state_max, p.state_max), (plant.state_min, p.state_min)):
+            for index in self._v if plant.ramped and len(self._v) > 1 else ():
+                if 0 < abs(own[index]) < np.inf:
+                    price += _HASTE * ca.fmax(x[index] / limit[index], 0) ** _STEEPNESS
+        return price
 
     def _acting(self, x: ca.SX, needed: ca.SX, p: SimpleNamespace) -> ca.SX:
         """The efforts that give the joints what they need, and make up for friction."""

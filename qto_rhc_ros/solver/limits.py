@@ -19,6 +19,8 @@ from qto_rhc_ros.solver.stage import Points, Rule
 # In seconds of cost, for each second spent one unit past the limit.
 LIMIT_PRICE = 1000.0
 RESERVE_PRICE = 5.0
+# With every drive of an arm at its full rate, nothing could steer the joints against each other.
+_SPARE_RATE, _SPARE_FROM = 0.25, 1 / 15  # of the rate, on intervals of this share of a move
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class _Side:
     unit: ca.SX
     price: ca.SX | float | None = None  # None for a hard side
     span: ca.SX | None = None  # from the holding effort to the reach, for a side of the reserve
+    spare: float = 0.0  # of the bound, which long intervals leave to feedback
 
 
 class Limits:
@@ -59,6 +62,7 @@ class Limits:
         sides.sort(key=lambda side: side.price is not None)
         self.count, self.hard = len(sides), sum(side.price is None for side in sides)
         self._spans = [index for index, side in enumerate(sides) if side.span is not None]
+        self._spare = ca.sparsify(ca.DM([side.spare for side in sides]))
         self.terms = {
             "bound": ca.vertcat(*(side.bound for side in sides)),
             "unit": ca.vertcat(*(side.unit for side in sides)),
@@ -77,6 +81,7 @@ class Limits:
         g = self._quantity(end, stretch, points.column(), p.given) - p.bound
         if self._spans:  # where none is kept, the reserve's limits lie out of the effort's reach
             g[self._spans] -= ca.if_else(grid.reserve, 1 - grid.reserve * p.reserve, 2) * p.span
+        g += self._spare * p.bound * ca.fmin(grid.weight / (_SPARE_FROM * p.duration), 1)
         if rows := p.margins.numel():  # they come last; the goal itself stays within reach
             at_goal = p.bound[-rows:]
             g[-rows:] += at_goal + ca.fmin(p.margins + p.sags * grid.weight**2, -at_goal / 2)
@@ -91,12 +96,13 @@ def _on_efforts(
     plant: Plant, end: ca.SX, points: Points, is_held: bool, reserve: bool, p: SimpleNamespace
 ) -> list[_Side]:
     sides, on_input = [], None if is_held else p.overdraft
+    spare = _SPARE_RATE * (reserve and not is_held and len(plant.inputs) > 1)
     for index in range(len(plant.inputs)):
         effort, hold, unit = points.inputs[index], p.hold[index], p.input_scale[index]
         for sign, reach in ((1, p.upper[index]), (-1, p.lower[index])):
             if index in plant.ramped:
                 rate, fastest = sign * points.inputs[index], p.input_scale[index]
-                sides.append(_Side(rate, fastest, fastest, on_input))
+                sides.append(_Side(rate, fastest, fastest, on_input, spare=spare))
                 if reserve:  # braking at the drive's full rate could make up for nothing
                     sides.append(_Side(rate, ca.SX(0), fastest, RESERVE_PRICE, fastest))
                 state = plant.own_states + plant.ramped.index(index)

@@ -59,6 +59,16 @@ def test_declared_drive_is_fast_and_does_not_overshoot(tuned, run_law, drive, wi
     assert np.abs(np.diff(run.efforts[:, 0], prepend=0)).max() <= most * (1 + 1e-9)
 
 
+@pytest.mark.parametrize(("drive", "speed"), [({"rate_limit": 150.0}, 0.98), ({"lag": 0.01}, 1.0)])
+def test_arm_behind_a_declared_drive_does_not_fight_its_speed_limits(run_law, drive, speed):
+    machine = drive | {"initial_state": [-1.5, 0, 0, 0], "noise": 1e-3}
+    config = load_config("two_link_arm", {"drive": drive, "simulator": machine})
+    run, settled, _ = run_law(config, 1.5)
+    assert settled < 1.1
+    assert (np.abs(run.errors[:, 2:]) / [3.0, 4.0]).max() <= speed
+    assert (np.abs(np.diff(run.efforts, axis=0)).sum(axis=0) / [15.0, 5.0]).max() < 4
+
+
 @pytest.mark.parametrize("flaw", [{"lag": 0.03}, {"delay": 0.04}, {"rate_limit": 100}])
 def test_distrusted_arm_goes_straight_and_within_its_speed_limits(run_law, flaw):
     run, settled, beliefs = run_law(load_config("two_link_arm", {"simulator": flaw}), 2.5)
