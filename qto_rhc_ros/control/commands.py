@@ -125,15 +125,16 @@ class Commands:
     def effort_for(self, inputs: np.ndarray, state: np.ndarray) -> np.ndarray:
         """The effort to ask for, for inputs of the plant, of which some may be rates.
 
-        A drive slews to its command and then holds it. For the ramp's mean effort it is told the
-        ramp's end if that takes its full rate, and the nearer to the middle, the gentler the ramp.
+        A drive slews to its command and then holds it, so it is told the middle of a gentle ramp.
+        It is told the end of a steep one, where it has no rate to spare for catching up.
         """
         plant, ramped = self._driven.plant, self._driven.ramped
         if not ramped:
             return inputs
         change = np.zeros(len(inputs))
         change[ramped] = self._delta * np.clip(inputs, plant.effort_min, plant.effort_max)[ramped]
-        self._ahead = change / 2 * (1 - np.abs(change) / (self._delta * self._drives.rate_limit))
+        spare = 1 - np.abs(change) / (self._delta * self._drives.rate_limit)
+        self._ahead = change / 2 * spare**2
         return np.asarray(plant.efforts(state, inputs) + change - self._ahead)
 
     def _speeds(self, state: np.ndarray) -> np.ndarray:
