@@ -257,6 +257,9 @@ class ControlLaw:
         self._is_set_back = self._is_set_back and not self._goals.is_reached(state)
         is_doubted = self._estimator.trust < (1 if self._is_doubted else PLAIN)
         is_doubted |= self._is_doubted and self._is_set_back
+        # Behind a rate limit, an arm's plans overcorrect a speed that is past its limit.
+        if self._is_slewed and self._cruise and self._envelope.trespass:
+            is_doubted = self._is_set_back = True
         is_ending = lateness.is_ending(plan, elapsed) and not (
             plan.problem.epsilon == 1 and self._goals.is_reached(state)
         )

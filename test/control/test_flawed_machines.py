@@ -69,6 +69,16 @@ def test_arm_behind_a_declared_drive_does_not_fight_its_speed_limits(run_law, dr
     assert (np.abs(np.diff(run.efforts, axis=0)).sum(axis=0) / [15.0, 5.0]).max() < 4
 
 
+def test_arm_behind_a_rate_limit_cruises_once_it_is_past_a_speed_limit(run_law):
+    drive = {"rate_limit": 150.0}
+    machine = drive | {"initial_state": [-1.5, 0, 3.6, 0]}
+    run, settled, _ = run_law(
+        load_config("two_link_arm", {"drive": drive, "simulator": machine}), 2.5
+    )
+    assert settled < 2
+    assert np.abs(run.errors[run.times > 0.3, 2]).max() < 0.88 * 3.0
+
+
 @pytest.mark.parametrize("flaw", [{"lag": 0.03}, {"delay": 0.04}, {"rate_limit": 100}])
 def test_distrusted_arm_goes_straight_and_within_its_speed_limits(run_law, flaw):
     run, settled, beliefs = run_law(load_config("two_link_arm", {"simulator": flaw}), 2.5)
