@@ -35,7 +35,7 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     print_hardware()
     for case in arguments.cases:
-        moves = list(on_all_cores(case, functools.partial(_move, case), range(arguments.moves)))
+        moves = on_all_cores(case, functools.partial(_move, case), range(arguments.moves))
         times, speeds, rooms = np.array([move[:3] for move in moves]).T
         warnings = [move[3] for move in moves]
         rows.append([
@@ -48,9 +48,14 @@ def main() -> None:
     print_table(f"Each joint moves {_TRAVEL} rad; medians of {arguments.moves} moves", header, rows)
 
 
+@functools.cache
+def _panda() -> Arm:
+    return Arm("panda")
+
+
 def _move(case: str, seed: int) -> tuple[float, float, float, str]:
     """The time to settle, the greatest share of a speed limit, the least room, the warning."""
-    arm = Arm("panda")
+    arm = _panda()
     plant, count, start = arm.plant, arm.joints, arm.move(seed).start
     middle = (plant.state_min + plant.state_max)[:count] / 2
     goal = np.r_[start[:count] + _TRAVEL * np.sign(middle - start[:count]), np.zeros(count)]

@@ -33,7 +33,7 @@ class Commands:
         )
         self._box, self._n = config.adaptation.box, len(config.goal)
         self._low, self._high = driven.machine.effort_min, driven.machine.effort_max
-        self._is_slewed = bool(np.isfinite(self._drives.rate_limit).any())
+        self._is_slewed = self._drives.is_slewed
         self._is_tapered = bool(np.isfinite(self._drives.no_load_speed).any())
         self._pose, self._weight = np.zeros(self._n), np.zeros(len(self._low))
         self._sliding, self._is_making_up = self._box[self._drives.speeds] * SLIDING, False

@@ -59,7 +59,7 @@ class ControlLaw:
         self._limiter = Limiter(self.plant, response, config.sample_time)
         self._cruise = Cruise(driven, response, config.delay)
         self._basin = Basin(driven, estimator.flow, config.sample_time, self._cruise)
-        self._is_slewed = bool(np.isfinite(driven.drives.rate_limit).any())  # not quite as planned
+        self._is_slewed = driven.drives.is_slewed  # not quite as planned
         self._buzzing = Buzzing(driven)
         self._box = driven.config.adaptation.box
         self._run, self._revision, self._held = 0, math.nan, 1.0
@@ -252,7 +252,6 @@ class ControlLaw:
 
     def _choose_law(self, plan: Plan, state: np.ndarray, elapsed: float) -> None:
         """Decides whether the plain law is in charge, or the machine coasts, or neither."""
-        lateness = self._lateness
         # Plans that have circled the goal would do so again, however well they predict.
         self._is_set_back = self._is_set_back and not self._goals.is_reached(state)
         is_doubted = self._estimator.trust < (1 if self._is_doubted else PLAIN)
@@ -260,13 +259,13 @@ class ControlLaw:
         # Behind a rate limit, an arm's plans overcorrect a speed that is past its limit.
         if self._is_slewed and self._cruise and self._envelope.trespass:
             is_doubted = self._is_set_back = True
-        is_ending = lateness.is_ending(plan, elapsed) and not (
+        is_ending = self._lateness.is_ending(plan, elapsed) and not (
             plan.problem.epsilon == 1 and self._goals.is_reached(state)
         )
         self._is_plain = (is_doubted or is_ending) and self._basin.holds(self.design, state)
         self._is_doubted = is_doubted and self._is_plain
         if is_ending or self._is_plain:
-            lateness.let_go(plan, elapsed, is_caught=self._is_plain)
+            self._lateness.let_go(plan, elapsed, is_caught=self._is_plain)
         if not (is_doubted or self._is_plain):
             self._buzzing.forget()
 

@@ -27,7 +27,7 @@ class History:
     ) -> None:
         """`lag` is each drive's, as far as it is not taken as a delay. `idle` acts at first."""
         self._rate, self._lag, self._delta = drives.rate_limit, lag, sample_time
-        self._is_ideal = not (lag.any() or np.isfinite(drives.rate_limit).any())
+        self._is_ideal = not (lag.any() or drives.is_slewed)
         self._rows = np.zeros((_ROOM + WINDOW, 1 + len(idle)))
         self._times, self._efforts = self._rows[:, 0], self._rows[:, 1:]
         self.window = np.zeros((WINDOW, 1 + len(idle)))

@@ -33,6 +33,11 @@ class Drives:
     speeds: np.ndarray
     gravity: ca.Function
 
+    @property
+    def is_slewed(self) -> bool:
+        """Whether any drive has a rate limit."""
+        return bool(np.isfinite(self.rate_limit).any())
+
     def joint_speeds(self, x: ca.SX) -> ca.SX:
         """The speed of each input's joint, and zero where the plant has none."""
         return ca.vertcat(*(x[index] if index >= 0 else 0 for index in self.speeds.tolist()))
